@@ -1,0 +1,9 @@
+"""Fixed-order H-infinity controller design for time-delay systems."""
+
+from .model.controller import Controller
+from .model.errors import AccuracyWarning, InputError
+from .model.loop import close_loop
+from .model.plant import Plant
+from .model.system import System
+
+__all__ = ["AccuracyWarning", "Controller", "InputError", "Plant", "System", "close_loop"]

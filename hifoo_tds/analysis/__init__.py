@@ -1,0 +1,1 @@
+"""Roots, norms, margins and simulation."""

@@ -1,0 +1,1 @@
+"""Immutable, validated values: delayed matrices, systems, plants and controllers."""

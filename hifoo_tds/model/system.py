@@ -1,0 +1,168 @@
+"""A linear system with delays in any of its five matrices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from .blocks import Block, read_blocks, real_array
+from .delayed import DelayedMatrix, dense
+from .errors import InputError
+
+_BATCH_ENTRIES = 2**21  # Bounds the memory of one batch of frequencies.
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class System:
+    """The system ``E(s) s x = A(s) x + B(s) w``, ``z = C(s) x + D(s) w``.
+
+    Each matrix is a sum of delayed terms, such as ``A(s) = sum_k A[k] exp(-s hA[k])``.
+
+    Parameters
+    ----------
+    A, B, C, D, E : array_like, sparse matrix, or a sequence of them
+        One matrix, or one for each delay. A missing block is zero, and a missing `E` is the
+        identity. A delayed `E` makes the system neutral, and a singular one a descriptor system.
+    hA, hB, hC, hD, hE : array_like, optional
+        The delays, in any order and with repeats. A single matrix needs none.
+
+    Attributes
+    ----------
+    A, B, C, D, E : DelayedMatrix
+        Each has sorted, distinct ``delays`` and one of its ``terms`` for each.
+
+    Raises
+    ------
+    InputError
+        If the sizes disagree, an entry is not finite and real, or a delay is negative.
+    """
+
+    E: DelayedMatrix
+    A: DelayedMatrix
+    B: DelayedMatrix
+    C: DelayedMatrix
+    D: DelayedMatrix
+
+    def __init__(
+        self,
+        A: Any = None,
+        B: Any = None,
+        C: Any = None,
+        D: Any = None,
+        E: Any = None,
+        *,
+        hA: ArrayLike | None = None,
+        hB: ArrayLike | None = None,
+        hC: ArrayLike | None = None,
+        hD: ArrayLike | None = None,
+        hE: ArrayLike | None = None,
+    ) -> None:
+        blocks = read_blocks(
+            {
+                "A": Block(A, hA, "states", "states"),
+                "E": Block(E, hE, "states", "states"),
+                "B": Block(B, hB, "states", "inputs"),
+                "C": Block(C, hC, "outputs", "states"),
+                "D": Block(D, hD, "outputs", "inputs"),
+            }
+        )
+        if blocks["A"].shape[0] and _is_missing(A):
+            raise InputError("A: expected the state matrix, found none")
+        if _is_missing(E):
+            blocks["E"] = DelayedMatrix.identity(blocks["A"].shape[0])
+        vars(self).update(blocks)
+
+    @classmethod
+    def _of(
+        cls,
+        E: DelayedMatrix,
+        A: DelayedMatrix,
+        B: DelayedMatrix,
+        C: DelayedMatrix,
+        D: DelayedMatrix,
+    ) -> System:
+        """Join blocks that are known to fit, without checks."""
+        system = object.__new__(cls)
+        vars(system).update(E=E, A=A, B=B, C=C, D=D)
+        return system
+
+    @property
+    def nstates(self) -> int:
+        """The number of states, algebraic ones included."""
+        return self.A.shape[0]
+
+    @property
+    def ninputs(self) -> int:
+        """The number of inputs."""
+        return self.D.shape[1]
+
+    @property
+    def noutputs(self) -> int:
+        """The number of outputs."""
+        return self.D.shape[0]
+
+    @property
+    def delays(self) -> tuple[float, ...]:
+        """The distinct positive delays, ascending."""
+        blocks = (self.E, self.A, self.B, self.C, self.D)
+        return tuple(sorted({h for block in blocks for h in block.delays if h > 0}))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the system is large and its state matrices are stored sparse."""
+        return not self.A.is_zero and all(map(sparse.issparse, self.A.terms + self.E.terms))
+
+    def response(self, w: ArrayLike) -> NDArray[np.complex128]:
+        """Return the frequency response ``T(jw)``.
+
+        Parameters
+        ----------
+        w : array_like
+            Frequencies in radians per unit of time.
+
+        Returns
+        -------
+        ndarray, shape (len(w), outputs, inputs)
+            NaN where ``jw`` is exactly a characteristic root.
+        """
+        return self(1j * dense(real_array("w", w)).ravel())
+
+    def __call__(self, s: ArrayLike) -> NDArray[np.complex128]:
+        """Return ``T(s) = C (sE - A)^-1 B + D``, with shape ``(*s.shape, outputs, inputs)``."""
+        points = np.asarray(s, dtype=complex)
+        count = 1 if self.is_sparse else max(1, _BATCH_ENTRIES // max(1, self.nstates) ** 2)
+        flat = points.ravel()
+        values = self.D(flat)
+        for start in range(0, flat.size, count):
+            batch = flat[start : start + count]
+            values[start : start + count] += self.C(batch) @ self._states(batch)
+        return values.reshape(*points.shape, *self.D.shape)
+
+    def _states(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        try:
+            if self.is_sparse:
+                from scipy.sparse.linalg import splu  # Slow to import, and rarely needed.
+
+                factors = splu(s[0] * self.E.sparse_at(s[0]) - self.A.sparse_at(s[0]))
+                return factors.solve(self.B(s[0]))[None]
+            return np.linalg.solve(s[:, None, None] * self.E(s) - self.A(s), self.B(s))
+        except (np.linalg.LinAlgError, RuntimeError):
+            if s.size == 1:
+                return np.full((1, *self.B.shape), np.nan, dtype=complex)
+            return np.concatenate([self._states(half) for half in np.array_split(s, 2)])
+
+    def __repr__(self) -> str:
+        return (
+            f"<System: {self.nstates} states, {self.ninputs} inputs, {self.noutputs} outputs, "
+            f"delays {list(self.delays)}>"
+        )
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size == 0 or (value.dtype == object and all(map(_is_missing, value.flat)))
+    return value is None or (isinstance(value, list | tuple) and all(map(_is_missing, value)))

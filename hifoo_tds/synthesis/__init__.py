@@ -1,0 +1,1 @@
+"""Controller structures, objectives and the two-phase design."""
