@@ -1,0 +1,146 @@
+"""What a design returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.controller import Controller
+
+_TITLES = {
+    "hinf": "H-infinity norm",
+    "h2": "H2 norm",
+    "abscissa": "strong spectral abscissa",
+    "stabilize": "strong spectral abscissa",
+    "radius": "reciprocal stability radius",
+    "pseudo-abscissa": "pseudospectral abscissa",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """A controller, and what was established about it on the true closed loop.
+
+    Attributes
+    ----------
+    controller : Controller
+        With the feedback ``u = +K y``.
+    objective : str
+        The quantity that was minimised.
+    value : float
+        Its checked value: the largest weighted one among the goals without a bound, plus the
+        controller penalty.
+    lower, upper : float
+        Bounds on `value`. NaN for the objectives that have none.
+    frequency : float
+        Where the H-infinity norm is reached; inf at the high-frequency limit, NaN for other
+        objectives.
+    abscissa : float
+        The strong spectral abscissa of the closed loop; the largest, if there are several.
+    stable : bool
+        Whether every closed loop is strongly stable.
+    certified : bool
+        Whether every root count was completed and every bracket closed. If not, see `notes`.
+    values : tuple of float
+        The weighted value of each goal.
+    violations : tuple of float
+        By how much each goal with a bound exceeds it.
+    gains : dict
+        The structure's own parameters, such as ``Kp``, ``Ki``, ``Kd`` and ``Tf`` of a PID.
+    stationarity, stationarity_radius : float
+        The length of the shortest convex combination of gradients taken within that radius, in
+        the search's scaled parameters. Small values indicate a local minimum.
+    histories : tuple of ndarray
+        For each start, rows of (evaluations, value). These values are the search's, unchecked.
+    evaluations : int
+    seconds : float
+    seed : int
+    settings : dict
+        The options that differ from their defaults.
+    stopped : str
+        ``"time limit"`` or ``"interrupted"`` if the search was cut short, else empty.
+    notes : tuple of str
+        Anything that the user should know before relying on the result.
+    """
+
+    controller: Controller
+    objective: str
+    value: float
+    lower: float
+    upper: float
+    frequency: float
+    abscissa: float
+    stable: bool
+    certified: bool
+    values: tuple[float, ...] = ()
+    violations: tuple[float, ...] = ()
+    gains: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    stationarity: float = np.nan
+    stationarity_radius: float = np.nan
+    histories: tuple[NDArray[np.float64], ...] = ()
+    evaluations: int = 0
+    seconds: float = 0.0
+    seed: int = 0
+    settings: dict[str, str | float | int | bool] = field(default_factory=dict)
+    stopped: str = ""
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        level = f"{self.value:.7g}"
+        if not np.isnan(self.upper):
+            level += f"  in [{self.lower:.9g}, {self.upper:.9g}]"
+        if not np.isnan(self.frequency):
+            level += f"  at frequency {self.frequency:.6g}"
+        verdict = "stable" if self.stable else "NOT stable"
+        lines = [
+            f"Controller of order {self.controller.order} (u = +K y)",
+            f"  {_TITLES[self.objective]}: {level}",
+            f"  closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}",
+        ]
+        names = "ABCD" if self.controller.order else "D"
+        for name, matrix in (self.gains or {n: getattr(self.controller, n) for n in names}).items():
+            prefix = f"  {name} = "
+            lines.append(prefix + np.array2string(np.asarray(matrix), precision=6, prefix=prefix))
+            if not self.gains and getattr(self.controller, f"h{name}").any():
+                lines.append(f"  h{name} = {getattr(self.controller, f'h{name}')}")
+        return "\n".join(lines + [f"  note: {note}" for note in self.notes])
+
+
+class Progress(NamedTuple):
+    """A report from a running design.
+
+    Attributes
+    ----------
+    phase : str
+    fraction : float
+        An estimate of the share of the work that is done.
+    best : float
+        The lowest value so far, not yet checked.
+    seconds : float
+    """
+
+    phase: str
+    fraction: float
+    best: float
+    seconds: float
+
+
+class StabilizationError(RuntimeError):
+    """No stabilising controller was found.
+
+    Attributes
+    ----------
+    controller : Controller
+        The best attempt.
+    abscissa : float
+        Its closed loop's strong spectral abscissa.
+    """
+
+    def __init__(self, message: str, controller: Controller, abscissa: float) -> None:
+        super().__init__(message, controller, abscissa)
+        self.controller = controller
+        self.abscissa = abscissa
+
+    def __str__(self) -> str:
+        return str(self.args[0])
