@@ -88,14 +88,13 @@ def test_sampling_follows_its_seed():
 
 
 def test_persist_goes_on_after_a_failed_search():
-    def step(x):  # The first search ends at a jump, where the gradient has turned.
-        if x[0] >= 1:
-            return 9.0, [0, 0]
-        turned = x[0] > 0.9
-        return -x[0] + (x[1] - 1) ** 2, [0, 2 * (x[1] - 1)] if turned else [-1, 0]
+    def ledge(x):  # The first search ends at a wall, from where the gradient points to a pit.
+        if x[1] > 0:
+            return -5.0, [0, 0]
+        return -x[0] if x[0] < 1 else np.inf, [-1, -1 if x[0] > 0.9 else 0]
 
-    assert bfgs(step, [0, 0]).value == pytest.approx(0, abs=1e-12)
-    assert bfgs(step, [0, 0], persist=True).value == pytest.approx(-1)
+    assert bfgs(ledge, [0, 0]).value == pytest.approx(-1)
+    assert bfgs(ledge, [0, 0], persist=True).value == -5
 
 
 @every_method
@@ -105,11 +104,12 @@ def test_a_budget_or_a_stop_returns_the_best_point_seen(method, budget):
         values.append(maxquad(x)[0])
         return maxquad(x)
 
+    values = []
     for limits, status in [
         (Limits(max_evaluations=budget), Status.MAX_EVALUATIONS),
         (Limits(stop=lambda: len(values) >= budget), Status.STOPPED),
     ]:
-        values = []
+        values.clear()
         result = method(logged, np.ones(10), limits=limits)
         assert (result.status, result.evaluations, len(values)) == (status, budget, budget)
         assert result.value == min(values)
