@@ -5,5 +5,16 @@ from .model.errors import AccuracyWarning, InputError
 from .model.loop import close_loop
 from .model.plant import Plant
 from .model.system import System
+from .model.transfer import delay, exp, tf
 
-__all__ = ["AccuracyWarning", "Controller", "InputError", "Plant", "System", "close_loop"]
+__all__ = [
+    "AccuracyWarning",
+    "Controller",
+    "InputError",
+    "Plant",
+    "System",
+    "close_loop",
+    "delay",
+    "exp",
+    "tf",
+]

@@ -22,6 +22,10 @@ class System:
 
     Each matrix is a sum of delayed terms, such as ``A(s) = sum_k A[k] exp(-s hA[k])``.
 
+    Systems combine with each other, with numbers and with matrices by ``+ - * / **``, as their
+    transfer matrices do. ``G * K`` is the series connection in which `K` acts first, and a scalar
+    applies to every entry. ``G[outputs, inputs]`` selects a part.
+
     Parameters
     ----------
     A, B, C, D, E : array_like, sparse matrix, or a sequence of them
@@ -106,6 +110,11 @@ class System:
         return self.D.shape[0]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and of inputs."""
+        return self.noutputs, self.ninputs
+
+    @property
     def delays(self) -> tuple[float, ...]:
         """The distinct positive delays, ascending."""
         blocks = (self.E, self.A, self.B, self.C, self.D)
@@ -155,11 +164,68 @@ class System:
                 return np.full((1, *self.B.shape), np.nan, dtype=complex)
             return np.concatenate([self._states(half) for half in np.array_split(s, 2)])
 
+    # The algebra and the printing are built on this class, so they are imported when used.
+
+    def __add__(self, other: Any) -> System:
+        return _combine("add", self, other)
+
+    def __radd__(self, other: Any) -> System:
+        return _combine("add", other, self)
+
+    def __sub__(self, other: Any) -> System:
+        return _combine("subtract", self, other)
+
+    def __rsub__(self, other: Any) -> System:
+        return _combine("subtract", other, self)
+
+    def __mul__(self, other: Any) -> System:
+        return _combine("multiply", self, other)
+
+    def __rmul__(self, other: Any) -> System:
+        return _combine("multiply", other, self)
+
+    __matmul__, __rmatmul__ = __mul__, __rmul__
+
+    def __truediv__(self, other: Any) -> System:
+        return _combine("divide", self, other)
+
+    def __rtruediv__(self, other: Any) -> System:
+        return _combine("divide", other, self)
+
+    def __neg__(self) -> System:
+        return -1 * self
+
+    def __pos__(self) -> System:
+        return self
+
+    def __pow__(self, exponent: int) -> System:
+        from .connect import power
+
+        return power(self, exponent)
+
+    def __getitem__(self, index: Any) -> System:
+        from .connect import select
+
+        return select(self, index)
+
+    __iter__ = None  # Indexing does not make it a sequence.
+    __array_ufunc__ = None  # So that `array * system` comes here.
+
     def __repr__(self) -> str:
-        return (
-            f"<System: {self.nstates} states, {self.ninputs} inputs, {self.noutputs} outputs, "
-            f"delays {list(self.delays)}>"
-        )
+        from .display import text
+
+        return text(self)
+
+    def _repr_html_(self) -> str:
+        from .display import html
+
+        return html(self)
+
+
+def _combine(operation: str, left: Any, right: Any) -> System:
+    from . import connect
+
+    return getattr(connect, operation)(connect.operand(left), connect.operand(right))
 
 
 def _is_missing(value: Any) -> bool:
