@@ -33,7 +33,7 @@ class Step(IntEnum):
 # Positions in State.scalars.
 VALUE, ITERATIONS, EVALUATIONS = 0, 1, 2
 _T, _LOW, _HIGH, _SLOPE, _BEST_T, _BEST_VALUE = 3, 4, 5, 6, 7, 8
-_RESCALE, _FIRST_STEP, _CURVATURE, _NOISE = 9, 10, 11, 12
+_RESCALE, _FIRST_STEP, _CURVATURE, _NOISE, _DECREASE = 9, 10, 11, 12, 13
 
 _EPS = 2.0**-52
 
@@ -71,6 +71,7 @@ def new_state(
     *,
     scale: bool = True,
     first_step: float = math.inf,
+    decrease: float = 0.0,
     curvature: float = 0.5,
     noise: float = _EPS,
 ) -> State:
@@ -84,17 +85,17 @@ def new_state(
         Rescale H0 to the curvature that the first step meets.
     first_step
         The first trial point lies at most this far from `x0`.
-    curvature
-        The slope must rise to this fraction of its first value (Wolfe's c2). Any decrease of the
-        value is enough (c1 = 0).
+    decrease, curvature
+        Wolfe's c1 and c2. The value must fall by `decrease` times what the first slope promises,
+        and the slope must rise to `curvature` times the first.
     noise
         The relative accuracy of the values. A line search gives up when it can gain no more.
     """
     x = np.array(x0, dtype=np.float64).ravel()
     H = np.eye(x.size) if H0 is None else np.array(H0, dtype=np.float64, order="C")
-    scalars = np.zeros(_NOISE + 1)
+    scalars = np.zeros(_DECREASE + 1)
     scalars[VALUE] = math.inf
-    scalars[_RESCALE:] = scale, first_step, curvature, noise
+    scalars[_RESCALE:] = scale, first_step, curvature, noise, decrease
     gradient, direction, s, y, work = (np.zeros(x.size) for _ in range(5))
     return State(x.copy(), x, gradient, H, direction, s, y, work, scalars)
 
@@ -147,9 +148,9 @@ def search(state: State, f: float, g: Real) -> Step:
             state.gradient[i] = g[i]
         return Step.STARTED if finite else Step.BAD_START
 
-    lower = finite and f < v[VALUE]
+    lower = finite and f < v[VALUE] + v[_DECREASE] * t * v[_SLOPE]
     accepted = lower and slope >= v[_CURVATURE] * v[_SLOPE]
-    if accepted or (lower and f < v[_BEST_VALUE]):
+    if accepted or (finite and f < v[_BEST_VALUE]):
         v[_BEST_T], v[_BEST_VALUE] = t, f
         for i in range(x.size):
             best_gradient[i], state.s[i] = g[i], state.trial[i]

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.bfgs import new_state
 from .bundle import run_bundle
 from .objective import NO_LIMITS, Callback, Function, Limits, Objective
 from .quasi_newton import run_bfgs
@@ -44,7 +45,7 @@ def minimize(
     radii = (10 * radius, radius, radius / 10)
 
     def phases() -> Status:
-        status = run_bfgs(objective, tolerance, radius, max_iterations)
+        status = run_bfgs(objective, new_state(x0), tolerance, radius, max_iterations)
         if status not in _FINAL:
             status = run_bundle(objective, tolerance, radius)
         if status not in _FINAL:

@@ -1,6 +1,7 @@
 """BFGS, with full or limited memory."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,7 @@ def bfgs(
     memory: int = 0,
     inverse_hessian: ArrayLike | None = None,
     scale: bool = True,
+    wolfe: tuple[float, float] = (0.0, 0.5),
     gradients: int | None = None,
     persist: bool = False,
     limits: Limits = NO_LIMITS,
@@ -53,6 +55,8 @@ def bfgs(
         The first approximation, positive definite; the identity by default.
     scale
         Rescale that to the curvature met: after the first step, or with limited memory after each.
+    wolfe
+        The line search's constants c1 and c2, for the decrease and for the slope.
     gradients
         How many recent gradients the stationarity test uses; min(100, 2 n + 10) by default.
     persist
@@ -64,8 +68,18 @@ def bfgs(
     """
     objective = Objective(function, x0, limits, callback, gradients)
     H0 = None if inverse_hessian is None else _checked(inverse_hessian, objective.best.x.size)
+    if not 0 <= wolfe[0] <= wolfe[1] < 1:
+        raise InputError(f"wolfe: expected 0 <= c1 <= c2 < 1, found {wolfe}")
+    state = new_state(
+        objective.best.x,
+        np.empty((0, 0)) if memory else H0,
+        scale=scale,
+        decrease=wolfe[0],
+        curvature=wolfe[1],
+    )
+    consume = _LimitedMemory(memory, H0, scale).advance if memory else advance
     return objective.run(
-        lambda: run_bfgs(objective, tolerance, radius, max_iterations, memory, H0, scale, persist),
+        lambda: run_bfgs(objective, state, tolerance, radius, max_iterations, consume, persist),
         tolerance,
         [radius],
     )
@@ -73,19 +87,16 @@ def bfgs(
 
 def run_bfgs(
     objective: Objective,
+    state: State,
     tolerance: float,
     radius: float,
     max_iterations: int,
-    memory: int = 0,
-    H0: Real | None = None,
-    scale: bool = True,
+    consume: Callable[[State, float, Real], Step] = advance,
     persist: bool = False,
 ) -> Status:
-    """`bfgs`, from the best point of `objective`."""
+    """`bfgs`, from a new `state` at the best point of `objective`."""
     point = objective.best
-    state = new_state(point.x, np.empty((0, 0)) if memory else H0, scale=scale)
-    consume = _LimitedMemory(memory, H0, scale).advance if memory else advance
-    H = objective.inverse_hessian = None if memory else state.H
+    H = objective.inverse_hessian = state.H if state.H.size else None
     step = consume(state, point.value, point.gradient)
     while np.linalg.norm(objective.shortest(radius)) > tolerance:
         if step in _ENDS:

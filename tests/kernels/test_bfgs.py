@@ -86,6 +86,14 @@ def test_ends(function, status):
     assert run(new_state([1.0]), function) == status
 
 
+@pytest.mark.parametrize(("decrease", "expected"), [(0.0, -0.9), (0.3, 0.05)])
+def test_sufficient_decrease(decrease, expected):
+    state = new_state([1.0], decrease=decrease)
+    while feed(state, lambda x: (0.95 * x[0] ** 2, 1.9 * x)) != Step.ACCEPTED:
+        pass
+    assert state.x[0] == pytest.approx(expected)
+
+
 def test_first_step_limits_the_first_trial():
     state = new_state([-1.2, 1], first_step=0.01)
     feed(state, rosenbrock)
