@@ -1,0 +1,207 @@
+"""The difference part, which rules a system at high frequency, with the delays' phases set free.
+
+An arbitrarily small change of the delays lets their phases ``w h_k`` take any values together at
+some high frequency. The strong quantities are therefore maxima over a torus of phases.
+"""
+
+from fractions import Fraction
+from math import lcm
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.jit import Complex, Real
+from .boxes import Family, bracket
+from .climb import climb
+from .standard import Standard, regular_inverse, spectral_radius
+
+_MAX_MULTIPLE = 2000  # Delays that need larger multiples of one step count as independent.
+_MAX_AXES = 8  # A box has 2^axes corners.
+
+
+class Supremum(NamedTuple):
+    """A maximum over the phases, its bounds, and each term's factor where it is reached."""
+
+    value: float
+    lower: float
+    upper: float
+    factors: Complex
+
+
+def free_phases(pattern: np.ndarray) -> Real:
+    """Return rates, one row for each phase that matters to terms with this nonzero `pattern`.
+
+    Turning a row or a column of the system matrix by a phase changes no singular value and no
+    spectral radius. Phases that such turns can absorb are fixed at zero.
+    """
+    K, rows, columns = pattern.shape
+    term, row, column = np.nonzero(pattern)
+    if not term.any():
+        return np.zeros((0, K))
+    turns = np.hstack([np.eye(rows)[row], -np.eye(columns)[column]])
+    phases = np.eye(K)[term]
+    residual = phases - turns @ np.linalg.lstsq(turns, phases, rcond=None)[0]
+    free: list[int] = []
+    for k in range(1, K):
+        if np.linalg.matrix_rank(residual[:, [*free, k]], tol=1e-8) > len(free):
+            free.append(k)
+    return np.eye(K)[free]
+
+
+def multiples(delays: Real) -> Real | None:
+    """Return the delays as whole multiples of one step, or None if they are not commensurate."""
+    ratios = [Fraction(h / (delays[-1] or 1.0)).limit_denominator(_MAX_MULTIPLE) for h in delays]
+    last = lcm(*(ratio.denominator for ratio in ratios))
+    whole = np.array([float(ratio * last) for ratio in ratios])
+    fits = last <= _MAX_MULTIPLE and np.allclose(whole * delays[-1], delays * last, 1e-15, 0)
+    return whole if fits else None
+
+
+def phase_grid(axes: int, most: int) -> tuple[Real, float]:
+    """Return up to about `most` points on half of the torus, which suffices, and their spacing."""
+    count = min(16, 2 * int((2 * most) ** (1 / max(axes, 1)) / 2))
+    if axes == 0:
+        return np.zeros((1, 0)), np.pi
+    if count < 4:
+        return np.random.default_rng(0).uniform(-np.pi, np.pi, (most, axes)), np.pi / 2
+    ticks = 2 * np.pi * np.arange(count) / count
+    grid = np.meshgrid(ticks[: count // 2 + 1], *[ticks] * (axes - 1), indexing="ij")
+    return np.stack(grid, -1).reshape(-1, axes), 2 * np.pi / count
+
+
+def asymptotic_gain(part: Standard, tol: float, rates: Real | None = None) -> Supremum:
+    """Maximise the gain of the difference `part` over the phases; by default all are free."""
+    rates = free_phases(part.terms != 0) if rates is None else rates
+    axes = len(rates)
+    family = Family(part, rates if axes else np.zeros((1, len(part.delays))))
+    if not axes:
+        found = family.enclose(np.zeros(1, complex))
+        value, noise = float(found.gain[0]), float(found.noise[0])
+        return Supremum(value, max(0, value - noise), value + noise, np.ones(len(part.delays)) + 0j)
+
+    fastest = rates.max()
+    grid, spacing = phase_grid(axes, 512)
+    if fastest > 1:
+        spacing /= fastest
+        grid = np.arange(0, np.pi + spacing, spacing)[:, None]
+    starts = grid[np.argsort(-family.gain(grid))[:4]]
+    points, values = climb(family.gain, starts, np.full(len(starts), spacing / 2))
+    point, value = points[values.argmax()], float(values.max())
+    lower = max(0.0, value - float(family.enclose(1j * point).noise[0]))
+    if axes > _MAX_AXES:
+        return Supremum(value, lower, _crude_gain(part), np.exp(-1j * point @ rates))
+
+    centre, radius = np.zeros((1, axes)), np.full((1, axes), np.pi)
+    centre[0, 0] = radius[0, 0] = np.pi / 2
+    whole = bracket(family, centre, radius, lower, tol, family.budget >> axes // 2)
+    if whole.gains.max() > value:
+        start = whole.points[[whole.gains.argmax()]]
+        (point,), (value,) = climb(family.gain, start, np.array([spacing / 8]))
+    upper = max(whole.upper, value)
+    return Supremum(float(value), whole.lower, upper, np.exp(-1j * point @ rates))
+
+
+def is_neutral(form: Standard) -> bool:
+    """Whether an algebraic state feeds back on itself through a delay."""
+    links = form.difference.dynamics.terms[1:].any(axis=0)
+    while links.size and not (driven := links.any(axis=1)).all():
+        links = links[driven][:, driven]
+    return links.size > 0
+
+
+def difference_radius(form: Standard, r: float = 0.0) -> tuple[float, Complex]:
+    """Maximise the spectral radius of the difference equation on the line ``Re s = r``.
+
+    Also returns the delayed terms' factors, turned so that the dominant eigenvalue is positive.
+    """
+    part = form.difference.dynamics
+    sizes = np.exp(-r * part.delays[1:])
+    if not is_neutral(form):
+        return 0.0, sizes + 0j
+    # A phase common to all terms does not change the radius, so the first stays at zero.
+    pattern = part.terms[1:] != 0
+    rates = np.eye(len(pattern))[1:]
+
+    def eigenvalues(phases: Real) -> Complex:
+        return np.linalg.eigvals(
+            np.tensordot(sizes * np.exp(1j * phases @ rates), part.terms[1:], 1)
+        )
+
+    def radii(phases: Real) -> Real:
+        return abs(eigenvalues(phases)).max(axis=1)
+
+    grid, spacing = phase_grid(len(rates), 256)
+    if len(rates):
+        starts = grid[np.argsort(-radii(grid))[:3]]
+        points, values = climb(radii, starts, np.full(len(starts), spacing / 2))
+        grid = points[[values.argmax()]]
+    dominant = max(eigenvalues(grid)[0], key=abs)
+    return abs(dominant), sizes * np.exp(1j * (grid[0] @ rates - np.angle(dominant)))
+
+
+def strong_chain(form: Standard) -> tuple[float, Complex]:
+    """Return how far right small changes of the delays can move the chains of roots.
+
+    That is the r at which `difference_radius` is 1. The factors there are returned too.
+    """
+    part = form.difference.dynamics
+    radius, factors = difference_radius(form)
+    if radius < 1e-100:
+        return -np.inf, factors
+    # The logarithm of the radius is convex in r, and falls at a rate between the extreme delays.
+    slopes = -part.delays[-1], -part.delays[1]
+    r, excess, slope = 0.0, np.log(radius), slopes[0]
+    for _ in range(60):
+        if abs(excess) < 1e-13:
+            break
+        step = -excess / slope
+        radius, factors = difference_radius(form, r + step)
+        slope = np.clip((np.log(radius) - excess) / step, slopes[0], slopes[1] / max(1, part.n))
+        r, excess = r + step, np.log(radius)
+    return float(r), factors
+
+
+def nominal_chain(form: Standard) -> float:
+    """Return the real part that the rightmost chain of roots tends to, for the delays as given."""
+    if not is_neutral(form):
+        return -np.inf
+    part = form.difference.dynamics
+    whole, n = multiples(part.delays), part.n
+    if whole is None or whole[-1] * n > _MAX_MULTIPLE:
+        return strong_chain(form)[0]
+    companion = np.eye(int(whole[-1]) * n, k=-n)
+    for multiple, term in zip(whole[1:].astype(int), part.terms[1:], strict=True):
+        companion[:n, (multiple - 1) * n : multiple * n] += term
+    radius = spectral_radius(companion)
+    return float(np.log(radius) * whole[-1] / part.max_delay) if radius else -np.inf
+
+
+def resolvent_bound(form: Standard, *, strong: bool = True) -> Real | None:
+    """Bound the entries of the difference equation's inverse on the closed right half-plane.
+
+    With `strong` the bound holds for all phases, which proves that the radius is below 1. Without,
+    it holds for the given delays, whose chains the caller knows to lie left of the axis.
+    """
+    part = form.difference.dynamics
+    n, identity = part.n, np.eye(part.n)
+    total = abs(part.terms[1:]).sum(0)
+    if not is_neutral(form) or spectral_radius(total) < 0.9:
+        return abs(np.linalg.inv(identity - total))
+    whole = None if strong else multiples(part.delays)
+    if whole is None and spectral_radius(part.terms[1:].sum(0)) >= 1:
+        return None
+    terms = np.zeros((len(part.delays), 2 * n, 2 * n))
+    terms[:, :n, :n], terms[0, :n, n:], terms[0, n:, :n] = part.terms, identity, identity
+    resolvent = Standard(terms, part.delays, n, 0)
+    size = asymptotic_gain(resolvent, 0.2, None if whole is None else whole[None]).upper
+    return np.full((n, n), size) if np.isfinite(size) else None
+
+
+def _crude_gain(part: Standard) -> float:
+    """Bound the gain for all phases by adding up absolute values."""
+    n, size = part.n, abs(part.terms).sum(0)
+    loop = abs(part.terms[1:, :n, :n]).sum(0)
+    inverse = regular_inverse(np.eye(n) - loop)
+    if inverse is None or spectral_radius(loop) >= 1:
+        return np.inf
+    return float(np.linalg.norm(size[n:, n:] + size[n:, :n] @ inverse @ size[:n, n:], 2))

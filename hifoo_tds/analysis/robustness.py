@@ -1,0 +1,75 @@
+"""Robustness to a complex perturbation of the undelayed state matrix."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.delayed import DelayedMatrix
+from ..model.errors import AccuracyWarning, InputError
+from ..model.system import System
+from .abscissa import rightmost
+from .bracketing import bracket_peaks
+from .difference import asymptotic_gain
+from .gradients import gain_gradient
+from .norm import hinfnorm
+from .standard import Standard, standard_form
+
+
+class Boundary(NamedTuple):
+    """The rightmost point of a pseudospectrum, and whether it was confirmed."""
+
+    point: complex
+    confirmed: bool
+
+
+def perturbed_ports(system: System) -> System:
+    """Return the resolvent, between the equations and the states that have a derivative."""
+    dynamic = system.E.stack().any(axis=0)
+    identity = DelayedMatrix.identity(system.nstates)
+    B, C = identity[:, np.flatnonzero(dynamic.any(1))], identity[np.flatnonzero(dynamic.any(0)), :]
+    return System._of(system.E, system.A, B, C, DelayedMatrix.zeros(C.shape[0], B.shape[1]))
+
+
+def stability_radius(system: System) -> float:
+    """Return the norm of the smallest perturbation that destabilises; 0 if none is needed."""
+    ports = perturbed_ports(system)
+    return 1 / hinfnorm(ports).value if ports.ninputs else np.inf
+
+
+def pseudospectral_abscissa(system: System, epsilon: float) -> float:
+    """Return how far right a perturbation of norm `epsilon` can move a root."""
+    if not 0 <= epsilon < np.inf:
+        raise InputError(f"epsilon: expected a number of zero or more, found {epsilon!r}")
+    form = standard_form(perturbed_ports(system))
+    start = rightmost(form, strong=True)
+    found = pseudospectrum_edge(form, epsilon, start.real_part, 1e-7)
+    if not (start.complete and found.confirmed):
+        message = "the pseudospectral abscissa could not be confirmed, and may lie further right"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return found.point.real
+
+
+def pseudospectrum_edge(form: Standard, epsilon: float, abscissa: float, tol: float) -> Boundary:
+    """Find the line right of `abscissa` on which the resolvent `form` peaks at ``1 / epsilon``.
+
+    The reciprocal of the peak grows with the line's position, so Newton's method is kept
+    inside a bracket.
+    """
+    if not epsilon or not np.isfinite(abscissa):
+        return Boundary(complex(abscissa), True)
+    left, right, r, guesses = abscissa, np.inf, abscissa + epsilon, np.zeros(0)
+    for _ in range(80):
+        line = form.shifted(r)
+        peaks = bracket_peaks(line, asymptotic_gain(line.difference, tol), tol, guesses)
+        guesses, gain = peaks.frequencies, peaks.gains[0]
+        point, excess = complex(r, guesses[0]), 1 / gain - epsilon
+        left, right = (left, r) if excess > 0 else (r, right)
+        step = excess * gain**2 / gain_gradient(form, point)[1] if np.isfinite(gain) else np.nan
+        if abs(excess) <= 1e-2 * tol * epsilon or right - left <= 1e-14 * abs(r):
+            closed = peaks.upper <= peaks.lower * (1 + 10 * tol)
+            return Boundary(point + (step if left <= r + step <= right else 0.0), closed)
+        r += step
+        if not left < r < right:
+            r = (left + right) / 2 if right < np.inf else 2 * left - abscissa
+    return Boundary(point, False)

@@ -1,0 +1,158 @@
+"""All characteristic roots in a half-plane or a rectangle, checked against their count."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.jit import Complex
+from ..model.blocks import real_array
+from ..model.errors import AccuracyWarning, InputError
+from ..model.system import System
+from .abscissa import rightmost
+from .counting import Rectangle, count_roots, right_of
+from .difference import nominal_chain
+from .limits import MAX_ROOTS
+from .search import Search
+from .spectral import history_size
+from .standard import standard_form
+
+_NUDGES = (1e-7, 1e-4, 1e-2, 0.1)  # How far a contour moves, in turn, to get clear of a root.
+
+
+@dataclass(frozen=True, eq=False)
+class Roots:
+    """Characteristic roots, and how they were found.
+
+    Attributes
+    ----------
+    values : ndarray
+        Rightmost first, each as often as its multiplicity.
+    estimates : ndarray
+        The discretisation's eigenvalues in the region, before Newton's correction.
+    points, size : int
+        The number of collocation points, and the size of the eigenvalue problem.
+    complete : bool
+        Whether the number of roots agrees with the argument principle.
+    """
+
+    values: Complex
+    estimates: Complex
+    points: int
+    size: int
+    complete: bool
+
+
+def find_roots(
+    system: System, min_real: float | None = None, *, region: Sequence[float] | None = None
+) -> Roots:
+    """Find the roots with ``Re s >= min_real``, or in ``(re_min, re_max, im_min, im_max)``."""
+    if min_real is not None and region is not None:
+        raise InputError("expected min_real or region, found both")
+    search = Search(standard_form(system))
+    form = search.form
+    if region is not None:
+        wanted = _rectangle(region)
+    elif min_real is None:
+        wanted = Rectangle(_default_line(search), np.inf, -np.inf, np.inf)
+    elif np.ndim(min_real) or np.isnan(min_real) or min_real == np.inf:
+        raise InputError(f"min_real: expected a number, found {min_real!r}")
+    else:
+        wanted = Rectangle(float(min_real), np.inf, -np.inf, np.inf)
+
+    if form.max_delay:
+        complete = _search_region(search, wanted)
+    else:
+        search.known, complete = search.discretize(0.0, 0.0), True
+    # A root on the boundary belongs to the region, wherever rounding has put it.
+    near = search.known
+    slack = 1e-13 * (abs(near) + search.unit)
+    pulled = np.clip(near.real, *wanted[:2]) + 1j * np.clip(near.imag, *wanted[2:])
+    values = near[abs(near - pulled) <= slack]
+    if not complete:
+        warnings.warn(
+            f"found {len(values)} roots, but could not confirm by the argument principle that "
+            "these are all; try a smaller region",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    estimates = search.estimates[wanted.contains(search.estimates)]
+    return Roots(
+        _rightmost_first(values),
+        _rightmost_first(estimates),
+        search.points,
+        len(search.estimates),
+        complete,
+    )
+
+
+def roots(
+    system: System, min_real: float | None = None, *, region: Sequence[float] | None = None
+) -> Complex:
+    """Return the values of `find_roots`."""
+    return find_roots(system, min_real, region=region).values
+
+
+def _search_region(search: Search, wanted: Rectangle) -> bool:
+    form, unit = search.form, search.unit
+    chain = nominal_chain(form)
+    if wanted.right == np.inf and wanted.left <= chain:
+        raise InputError(
+            f"min_real: the half-plane Re s >= {wanted.left:g} holds infinitely many roots"
+            + (f", as a chain of them tends to Re s = {chain:.6g}" if chain > -np.inf else "")
+            + ". Ask for a rectangle, region=(re_min, re_max, im_min, im_max)"
+        )
+    for nudge in _NUDGES:
+        margin = nudge * min(unit, wanted.left - chain if wanted.right == np.inf else np.inf)
+        box = Rectangle(*(np.array(wanted) + margin * np.array([-1, 1, -1, 1])))
+        outer = right_of(form, box.left) if box.left > chain else None
+        if outer is not None:
+            top, bottom = min(box.top, outer.top), max(box.bottom, outer.bottom)
+            box = Rectangle(box.left, min(box.right, outer.right), bottom, top)
+            if bottom >= top:
+                return True
+        bounded = np.isfinite(box).all() and -box.left * form.max_delay < 200
+        count = count_roots(form, box) if bounded else None
+        too_many = count is None or count == (None, None) or (count.roots or 0) > MAX_ROOTS
+        if too_many and (not bounded or (box.top - box.bottom) > 1e4 * unit):
+            estimate = (box.top - box.bottom) / (2 * np.pi * unit) * history_size(form)
+            raise InputError(
+                f"the region may hold about {estimate:.1g} roots, and the limit is {MAX_ROOTS}. "
+                "Move min_real to the right, or ask for a smaller rectangle"
+            )
+        if count is not None and count.roots is not None:
+            break
+    assert count is not None
+    if count.roots == 0:
+        return True
+    middle = 0.0 if box.bottom < 0 < box.top else 0.5j * (box.bottom + box.top)
+    reach = min(box.top - box.bottom, 4 * np.pi * unit * (count.roots or np.inf)) / 2
+    starts = search.discretize(min(0.0, box.left / 2) + middle, reach + abs(box.left) / 2)
+    near = Rectangle(box.left - 0.2 * unit, *box[1:]).contains
+    starts = np.unique(starts.real + 1j * abs(starts.imag))
+    search.correct(starts[near(starts) | near(starts.conj())])
+    return count.roots is not None and search.complete(box, count.roots)
+
+
+def _default_line(search: Search) -> float:
+    """The line ``Re s = -1 / max_delay``, moved to take in the rightmost root and no chain."""
+    form = search.form
+    if not form.max_delay:
+        return -np.inf
+    abscissa, chain = rightmost(form).real_part, nominal_chain(form)
+    line = min(-search.unit, abscissa - 0.01 * search.unit) if abscissa > -np.inf else -search.unit
+    return max(line, (abscissa + chain) / 2)
+
+
+def _rectangle(region: Sequence[float]) -> Rectangle:
+    edges = real_array("region", region).ravel()
+    if edges.size != 4 or edges[0] > edges[1] or edges[2] > edges[3]:
+        raise InputError(f"region: expected (re_min, re_max, im_min, im_max), found {region!r}")
+    return Rectangle(*edges)
+
+
+def _rightmost_first(values: Complex) -> Complex:
+    return values[np.lexsort((-values.imag, -values.real))]

@@ -1,0 +1,82 @@
+"""The verdict on stability, from a count of the roots in the right half-plane."""
+
+from dataclasses import dataclass
+
+from ..model.system import System
+from .counting import Count, count_roots, right_of
+from .difference import difference_radius, nominal_chain
+from .standard import Standard, standard_form
+
+
+@dataclass(frozen=True)
+class Stability:
+    """A verdict on stability. It is true only for a strongly stable system.
+
+    Attributes
+    ----------
+    verdict : str
+        ``"stable"``; ``"unstable"``; ``"marginal"``, if a root lies on the imaginary axis to
+        within rounding; ``"not strongly stable"``, if the system is stable for its delays but
+        not for all delays arbitrarily close to them; or ``"undecided"``.
+    unstable_roots : int or None
+        The number of roots in the right half-plane. None if it is infinite or unknown.
+    difference_radius : float
+        The largest spectral radius of the difference equation over the phases of the delays.
+        It is 0 for a retarded system, and strong stability needs it below 1.
+    reason : str
+    """
+
+    verdict: str
+    unstable_roots: int | None
+    difference_radius: float
+    reason: str
+
+    def __bool__(self) -> bool:
+        return self.verdict == "stable"
+
+    def __str__(self) -> str:
+        return f"{self.verdict}: {self.reason}"
+
+
+def stability(system: System | Standard, budget: int | None = None) -> Stability:
+    """Decide whether `system` is strongly stable, with at most `budget` pieces of contour."""
+    form = standard_form(system) if isinstance(system, System) else system
+    radius = float(difference_radius(form)[0])
+    strong = radius < 1 - 1e-12
+
+    def verdict(word: str, reason: str, count: int | None = None) -> Stability:
+        return Stability(word, count, radius, reason)
+
+    if not strong and (chain := nominal_chain(form)) * form.max_delay >= -1e-12:
+        if chain * form.max_delay > 1e-12:
+            return verdict("unstable", f"infinitely many roots tend to the line Re s = {chain:.6g}")
+        return verdict("marginal", "infinitely many roots tend to the imaginary axis")
+
+    box = right_of(form, 0.0, strong=strong)
+    count = count_roots(form, box, budget) if box else Count(None)
+    if box and count.obstacle is not None:
+        frequency = abs(count.obstacle.imag) if abs(count.obstacle) > 1e-12 * box.top else 0.0
+        for margin in (1e-9, 1e-6, 1e-3):
+            beyond = count_roots(form, box._replace(left=margin * (frequency or box.top)), 20_000)
+            if beyond.roots:
+                return verdict("unstable", _roots(beyond.roots), beyond.roots)
+            if beyond.roots == 0:
+                break
+        where = f"at frequency {frequency:.6g}"
+        return verdict("marginal", f"a root lies on the imaginary axis {where}, to within rounding")
+    if count.roots is None:
+        return verdict("undecided", "the root count did not finish within its budget")
+    if count.roots:
+        return verdict("unstable", _roots(count.roots), count.roots)
+    if not strong:
+        return verdict(
+            "not strongly stable",
+            "stable for these exact delays, but arbitrarily small changes of them destabilise it: "
+            f"the difference equation's spectral radius reaches {radius:.6g}",
+            0,
+        )
+    return verdict("stable", "no root lies in the closed right half-plane", 0)
+
+
+def _roots(count: int) -> str:
+    return f"{count} root{'s lie' if count > 1 else ' lies'} in the right half-plane"
