@@ -1,5 +1,6 @@
 """Fixed-order H-infinity controller design for time-delay systems."""
 
+from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
 from .model.loop import close_loop
@@ -15,6 +16,11 @@ __all__ = [
     "System",
     "close_loop",
     "delay",
+    "example_plant",
     "exp",
+    "load_controller",
+    "load_plant",
+    "load_plants",
+    "load_system",
     "tf",
 ]

@@ -1,0 +1,21 @@
+"""Files, structs and other libraries' objects, to and from the model."""
+
+from .convert import as_controller, as_plant, as_system
+from .export import to_control, to_scipy
+from .reading import read_mat
+from .results import read_result, save_result
+from .values import MatlabObject
+from .writing import write_mat
+
+__all__ = [
+    "MatlabObject",
+    "as_controller",
+    "as_plant",
+    "as_system",
+    "read_mat",
+    "read_result",
+    "save_result",
+    "to_control",
+    "to_scipy",
+    "write_mat",
+]
