@@ -1,0 +1,112 @@
+"""Time responses, margins and stable delay ranges, for any kind of model."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import io
+from ..analysis import simulation
+from ..analysis.delay_range import DelayRange, stable_range
+from ..analysis.margins import Margins, loop_margins, loop_transfer
+from ..analysis.simulation import TimeResponse
+
+
+def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
+    """Return the response, from rest, to a unit step at time 0 on each input in turn.
+
+    Parameters
+    ----------
+    system : System, struct or LTI object
+    t : float or array_like, optional
+        The final time, or the times to report. They do not affect the accuracy. By default, long
+        enough for the response to settle.
+    tol : float, optional
+        The error to aim for, relative to each signal's peak. A miss gives an `AccuracyWarning`.
+
+    Returns
+    -------
+    TimeResponse
+        With ``time``, ``outputs`` of shape (len(time), outputs, inputs), and ``error``.
+    """
+    return simulation.unit_response(io.as_system(system), t, tol, impulse=False)
+
+
+def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
+    """Return the response, from rest, to a unit impulse at time 0 on each input in turn.
+
+    Parameters
+    ----------
+    system, t, tol
+        As for `step_response`.
+
+    Returns
+    -------
+    TimeResponse
+        ``outputs`` is the regular part. Impulses that reach the outputs without being integrated
+        are listed in ``impulses``, as (time, weight).
+    """
+    return simulation.unit_response(io.as_system(system), t, tol, impulse=True)
+
+
+def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-8) -> TimeResponse:
+    """Return the response to a sampled input, with everything at rest before ``t[0]``.
+
+    Parameters
+    ----------
+    system : System, struct or LTI object
+    t : array_like
+        Ascending times, with any spacing. Give a time twice to make the input jump there.
+    u : array_like, shape (len(t), inputs) or (len(t),)
+        The input, which is linear between its samples.
+    tol : float, optional
+        As for `step_response`.
+
+    Returns
+    -------
+    TimeResponse
+        With ``outputs`` of shape (len(t), outputs).
+    """
+    return simulation.forced_response(io.as_system(system), t, u, tol)
+
+
+def margins(loop: Any, controller: Any = None) -> Margins:
+    """Return the gain, phase and delay margins of a feedback loop, one channel at a time.
+
+    All frequencies are covered by bounds, not sampled. If a crossing cannot be ruled out
+    somewhere, an `AccuracyWarning` and the result's ``notes`` say so.
+
+    Parameters
+    ----------
+    loop : System, struct or LTI object; or a plant
+        The loop transfer function, such as ``G * K``, under unit negative feedback.
+    controller : Controller or design result, optional
+        If given, `loop` is a generalised plant with ``u = +K y``, opened at its controls.
+
+    Returns
+    -------
+    Margins
+        With ``stable``, ``gain``, ``gain_reduction``, ``phase`` (degrees), ``delay``, and
+        ``loops``, which has these for each channel with their frequencies.
+    """
+    if controller is None:
+        return loop_margins(io.as_system(loop))
+    return loop_margins(loop_transfer(io.as_plant(loop), io.as_controller(controller).system))
+
+
+def delay_range(system: Any, delay: float | None = None) -> DelayRange:
+    """Return the interval of one delay, round its present value, that keeps a system stable.
+
+    Parameters
+    ----------
+    system : System, struct or LTI object
+        Stable at its present delays.
+    delay : float, optional
+        Which of ``system.delays`` to vary; needed if A and E have several. Every term with this
+        delay moves, and the others stay, even those that arose as sums or multiples of it.
+
+    Returns
+    -------
+    DelayRange
+        The named tuple (lower, upper). Further stable intervals may lie beyond it.
+    """
+    return stable_range(io.as_system(system), delay)

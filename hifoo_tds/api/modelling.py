@@ -1,0 +1,161 @@
+"""Interconnections and mixed-sensitivity plants, from any kind of model."""
+
+from collections.abc import Sequence
+from functools import reduce
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..analysis.stability import stability
+from ..model import connect
+from ..model.errors import InputError
+from ..model.plant import Plant
+from ..model.system import System
+from ..model.transfer import Transfer
+from ..model.weighting import weighted_plant
+
+
+def series(*systems: Any) -> System:
+    """Return the chain in which each system drives the next: ``series(K, G)`` is ``G * K``.
+
+    Parameters
+    ----------
+    *systems : System, number, matrix, controller, design result, struct or LTI object
+
+    Returns
+    -------
+    System
+    """
+    return reduce(connect.multiply, _systems(systems)[::-1])
+
+
+def parallel(*systems: Any) -> System:
+    """Return the sum of systems that share their inputs.
+
+    Parameters
+    ----------
+    *systems
+        As for `series`.
+
+    Returns
+    -------
+    System
+    """
+    return reduce(connect.add, _systems(systems))
+
+
+def feedback(forward: Any, backward: Any = 1, sign: int = -1) -> System:
+    """Return the loop ``y = forward (r + sign * backward y)``, from r to y.
+
+    Parameters
+    ----------
+    forward, backward
+        As for `series`. A scalar acts on each channel.
+    sign : {-1, 1}, optional
+        Negative feedback by default, as in python-control and MATLAB.
+
+    Returns
+    -------
+    System
+        It has the states of both, once each, so its stability is that of the loop. A formula such
+        as ``G / (1 + G * K)`` can repeat unstable poles instead.
+    """
+    return connect.feedback(_system(forward, "forward"), _system(backward, "backward"), sign)
+
+
+def block(rows: Sequence[Sequence[Any]]) -> System:
+    """Stack systems like the blocks of a matrix: ``block([[G11, G12], [0, G22]])``.
+
+    Parameters
+    ----------
+    rows : list of lists
+        Each item is as for `series`. A scalar 0 fills its place.
+
+    Returns
+    -------
+    System
+        Transfer functions share the states of common poles, as in `tf`. State-space blocks keep
+        their own states.
+    """
+    if not isinstance(rows, Sequence) or not all(isinstance(row, Sequence) for row in rows):
+        raise InputError("rows: expected a list of lists, such as [[G1, G2]] or [[G1], [G2]]")
+    return connect.block([_systems(row) for row in rows])
+
+
+def append(*systems: Any) -> System:
+    """Return the block-diagonal system, in which each keeps its own inputs and outputs.
+
+    Parameters
+    ----------
+    *systems
+        As for `series`.
+
+    Returns
+    -------
+    System
+    """
+    return connect.append(_systems(systems))
+
+
+def augw(G: Any, W1: Any = None, W2: Any = None, W3: Any = None) -> Plant:
+    """Return the plant whose closed loop is ``[W1 S; W2 K S; W3 T]``, with ``S = (I + G K)^-1``.
+
+    Its disturbance is the reference r and its measurement the error ``e = r - y``, as in
+    python-control and MATLAB. So its controller ``u = K e`` is one for negative feedback.
+
+    Parameters
+    ----------
+    G : System, struct or LTI object
+        The process.
+    W1, W2, W3 : optional
+        Stable, proper weights on the error, the control and the output; at least one. Each is as
+        for `series`, and a scalar weights every channel.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    InputError
+        If a weight is improper or unstable. The message says how to mend it.
+    """
+    weights = {"W1": W1, "W2": W2, "W3": W3}
+    return weighted_plant(_proper(G, "G"), *(_weight(W, name) for name, W in weights.items()))
+
+
+def _systems(values: Sequence[Any]) -> list[System]:
+    if not values:
+        raise InputError("expected at least one system, found none")
+    return [_system(value, f"system {k}") for k, value in enumerate(values)]
+
+
+def _system(value: Any, name: str) -> System:
+    is_struct = isinstance(value, np.ndarray) and value.dtype.kind in "VO"
+    if isinstance(value, System | Number | list | tuple | np.ndarray) and not is_struct:
+        return connect.operand(value, name)
+    return io.as_system(getattr(value, "controller", value))
+
+
+def _proper(value: Any, name: str) -> System:
+    system = _system(value, name)
+    if isinstance(system, Transfer) and system.defect:
+        raise InputError(f"{name}: expected a proper, causal system, but {system.defect}")
+    return system
+
+
+def _weight(value: Any, name: str) -> System | None:
+    if value is None or (isinstance(value, list | np.ndarray) and not len(np.atleast_1d(value))):
+        return None
+    weight = _proper(value, name)
+    if (verdict := stability(weight).verdict) != "stable":
+        found = "a pole on or very near the imaginary axis" if verdict == "undecided" else verdict
+        raise InputError(
+            f"{name}: expected a stable weight, found {found}; a weight is outside the loop, so no "
+            "controller can move its poles. Shift a pole on the axis a little to the left (1/s "
+            "becomes 1/(s + e), with e far below the bandwidth), and mirror one on the right "
+            "(1/(s - a) becomes 1/(s + a), which has the same gain)"
+        )
+    return weight

@@ -1,0 +1,144 @@
+from math import factorial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
+from scipy.special import gammainc
+
+import hifoo_tds as ht
+
+s = ht.tf("s")
+T = np.linspace(0, 6, 121)
+
+
+def close(response, expected, tol=1e-8):
+    assert abs(response.outputs.squeeze() - expected).max() <= tol * abs(expected).max()
+    assert response.error <= tol
+
+
+def ramp(t, power):
+    """The inverse Laplace transform of 1 / s^(power + 1), continuous from the right."""
+    return np.where(t > -1e-12, np.maximum(t, 0) ** power / factorial(power), 0.0)
+
+
+def steps(t, gain, h, power):
+    """The method of steps for 1 / (s^power (s + gain exp(-hs)))."""
+    return sum((-gain) ** k * ramp(t - k * h, k + power) for k in range(40))
+
+
+@pytest.mark.parametrize("gain", [1.0, 2.5, -1.0])
+def test_retarded(gain):
+    G = 1 / (s + gain * ht.delay(0.7))
+    close(ht.step_response(G, T), steps(T, gain, 0.7, 1))
+    close(ht.impulse_response(G, T), steps(T, gain, 0.7, 0))
+
+
+def test_forced_with_corners_and_a_jump():
+    t, u = np.array([0, 0.5, 1, 2.2, 2.2, 3, 6]), [0, 1, 2, 2, -1, -1, -1]
+    expected = 2 * steps(t, 1, 0.7, 2) - 2 * steps(t - 1, 1, 0.7, 2) - 3 * steps(t - 2.2, 1, 0.7, 1)
+    close(ht.forced_response(1 / (s + ht.delay(0.7)), t + 10, u), expected)
+
+
+def test_neutral():
+    # 1 / (s (1 + z/2) + 1) = sum (-z/2)^k s^k / (s + 1)^(k+1), whose terms are Laguerre functions.
+    G = 1 / (s * (1 + 0.5 * ht.delay(1)) + 1)
+    laguerre = np.polynomial.Laguerre.basis
+    terms = [(-0.5) ** k * ramp(T - k, 0) * np.exp(k - T) * laguerre(k)(T - k) for k in range(7)]
+    close(ht.impulse_response(G, T), sum(terms))
+    close(ht.step_response(s * G, T), sum(terms))
+
+
+def test_difference_equation_with_two_delays():
+    G, h = ht.feedback(1, 0.5 * ht.delay(1) - 0.3 * ht.delay(2**0.5)), 2**0.5
+    weights = {
+        i + j * h: factorial(i + j) / factorial(i) / factorial(j) * (-0.5) ** i * 0.3**j
+        for i in range(7)
+        for j in range(5)
+        if i + j * h <= 6
+    }
+    close(ht.step_response(G, T), sum(c * ramp(T - t, 0) for t, c in weights.items()))
+    impulses = ht.impulse_response(G, T).impulses
+    assert_allclose([(t, weight.item()) for t, weight in impulses], sorted(weights.items()))
+
+
+def test_impulse_through_a_feedthrough():
+    response = ht.impulse_response(ht.tf([2, 3], [1, 1], delay=1), T)
+    close(response, ramp(T - 1, 0) * np.exp(1 - T))
+    assert [(t, weight.item()) for t, weight in response.impulses] == [(1, 2)]
+    assert "1 Dirac" in repr(response)
+
+
+@pytest.mark.parametrize("rate", [3.0, 1e3, 1e6, 1e9])
+def test_stiff_loop(rate):
+    t = np.sort(np.r_[T, 1 + 1 / rate, 2 + 2 / rate])
+    terms = [-((-0.8) ** k) * gammainc(k, rate * np.maximum(t - k, 0)) for k in range(1, 7)]
+    tol = max(1e-8, 1e-13 * rate)  # The times themselves are rounded.
+    close(ht.step_response(ht.feedback(ht.tf(0.8, [1 / rate, 1], 1)), t, tol=tol), sum(terms), tol)
+
+
+def test_steps_may_be_far_longer_than_a_delay():
+    from scipy.special import lambertw
+
+    h, t = 1e-6, np.linspace(0.5, 6, 12)
+    root = lambertw(-h).real / h
+    close(ht.impulse_response(1 / (s + ht.delay(h)), t), np.exp(root * t) / (1 + h * root))
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1e6])
+def test_units(rate):
+    G = ht.System(
+        A=[[[0, 0], [1e6 * rate, 0]], [[-rate, 0], [0, 0]]],
+        hA=[0, 0.7 / rate],
+        B=[rate, 0],
+        C=[0, 1e-12],
+    )
+    close(ht.step_response(G, T / rate), 1e-6 * steps(T, 1, 0.7, 2))
+
+
+def test_several_inputs_against_the_matrix_exponential():
+    rng = np.random.default_rng(0)
+    A, B, C = rng.normal(size=(4, 4)), rng.normal(size=(4, 2)), rng.normal(size=(3, 4))
+    G = ht.System(A, B, C, hB=0.4, hC=0.6)
+    expected = [C @ np.linalg.solve(A, expm(A * max(t - 1, 0)) - np.eye(4)) @ B for t in T]
+    close(ht.step_response(G, T), np.array(expected))
+
+
+def test_long_chains_growth_and_light_damping():
+    close(ht.step_response(1 / (s + 1) ** 12, 4 * T), gammainc(12, 4 * T))
+    close(ht.step_response(1 / (s - 10), T), np.expm1(10 * T) / 10)
+    close(ht.step_response(2500 / (s**2 + 2500), T), 1 - np.cos(50 * T))
+
+
+def test_an_output_that_cancels_is_zero():
+    G = ht.System(A=[-1, -0.5], hA=[0, 1], B=1, C=1)
+    mismatch = ht.delay(0.3) / (s + 1) * (G - ht.tf(3, {0: [3, 3], 1: 1.5}))
+    assert abs(ht.step_response(mismatch, T).outputs).max() < 1e-12
+
+
+def test_the_default_time_shows_the_transient():
+    response = ht.step_response(ht.tf(1, [5, 1], 2))
+    assert 20 < response.time[-1] < 50
+    close(response, -np.expm1(-np.maximum(response.time - 2, 0) / 5))
+    assert ht.step_response(ht.delay(2)).outputs[[0, -1], 0, 0].tolist() == [0, 1]
+    assert ht.step_response(1 / s).outputs[-1] > 0
+
+
+def test_a_missed_tolerance_warns():
+    with pytest.warns(ht.AccuracyWarning, match="accurate only"):
+        ht.step_response(ht.tf(1, [1e-13, 1], 1), [0, 1 + 1e-13, 1 + 1e-11, 2], tol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("run", "message"),
+    [
+        (lambda G: ht.step_response(G, [0, 2, 1]), "ascending"),
+        (lambda G: ht.step_response(G, -1), "from 0 on"),
+        (lambda G: ht.step_response(G, 1, tol=0), "tol"),
+        (lambda G: ht.step_response(G, 1000), "overflows"),
+        (lambda G: ht.forced_response(G, [0, 1], [1, 2, 3]), r"u: expected shape \(2, 1\)"),
+    ],
+)
+def test_bad_input(run, message):
+    with pytest.raises(ht.InputError, match=message):
+        run(1 / (s - 1))

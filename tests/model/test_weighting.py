@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import hifoo_tds as ht
+
+s = ht.tf("s")
+W = np.array([0.05, 0.7, 3.0])
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Unused")
+@pytest.mark.parametrize("used", [(0, 1, 2), (0,), (1,), (0, 2)])
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3)])
+def test_augw_matches_python_control(shape, used):
+    control = pytest.importorskip("control")
+    rng, (p, m) = np.random.default_rng(1), shape
+    G = control.ss(*(rng.normal(size=n) for n in [(3, 3), (3, m), (p, 3), (p, m)]))
+    weights = [control.ss(-k - 1, 1, 2, k) if k in used else None for k in range(3)]
+    theirs, ours = control.augw(G, *weights), ht.augw(G, *weights)
+    assert_allclose(ours.response(W), np.moveaxis(theirs(1j * W, squeeze=False), -1, 0), atol=1e-12)
+    assert (ours.nstates, ours.nmeas, ours.ncon) == (theirs.nstates, p, m)
+
+
+def test_the_closed_loop_is_the_weighted_sensitivities():
+    G, W1, W3 = ht.exp(-0.2 * s) / (s - 1), 1 / (s + 0.1), (s + 1) / (s + 9)
+    loop = ht.close_loop(ht.augw(G, W1, 0.1, W3), ht.Controller(D=2))
+    g, w1, w3 = (system.response(W) for system in (G, W1, W3))
+    assert_allclose(loop.response(W), np.hstack([w1, 0.2 + 0 * g, w3 * 2 * g]) / (1 + 2 * g))
+    assert ht.stability(loop)  # So G's unstable pole has no second copy.
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        ((1 / s,), r"W1: expected a stable weight.*1/\(s \+ e\)"),
+        ((1, 1 / (s - 1)), r"W2: expected a stable weight.*1/\(s \+ a\)"),
+        ((1, None, s + 1), r"W3: .*improper.*divide it by \(s/w \+ 1\)"),
+        ((np.eye(2),), "W1: expected a scalar weight, or one with 1 input"),
+        ((), "at least one"),
+    ],
+)
+def test_bad_weights(weights, message):
+    with pytest.raises(ht.InputError, match=message):
+        ht.augw(ht.tf(1, [5, 1], 2), *weights)
