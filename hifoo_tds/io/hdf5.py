@@ -1,11 +1,15 @@
 """The two formats built on HDF5: MATLAB's v7.3, which mat-io decodes, and Octave's ``-hdf5``."""
 
+import contextlib
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..model.errors import InputError
+from . import hdf5_probe
 from .limits import Budget, check_depth, corrupt
 from .matio_reader import read_by_matio
 from .objects import make_object
@@ -17,6 +21,7 @@ def read_hdf5(path: Path) -> dict[str, Any]:
     """Return the variables of a file in either format."""
     import h5py
 
+    _try_out(path)
     with h5py.File(path, "r", locking=False) as file:
         _check(file, Budget(), 0)
         names = [name for name in file if not name.startswith("#")]
@@ -26,6 +31,17 @@ def read_hdf5(path: Path) -> dict[str, Any]:
         if names and not any("MATLAB_class" in file[name].attrs for name in names):
             raise InputError("expected a MAT file, found HDF5 that neither MATLAB nor Octave saved")
     return dict.fromkeys(names, MatlabObject(UNDECODED)) | read_by_matio(path, names)
+
+
+def _try_out(path: Path) -> None:
+    """Let another process be the first to read the file, where one can be started."""
+    if not Path(sys.executable or "").name.lower().startswith("python"):  # Embedded, or frozen.
+        return
+    command = [sys.executable, "-P", hdf5_probe.__file__, str(path)]
+    with contextlib.suppress(OSError):
+        said = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
+        if b"started" in said and b"finished" not in said:
+            raise corrupt("the HDF5 library hangs or crashes on it")
 
 
 def _check(node: Any, budget: Budget, depth: int) -> None:

@@ -1,10 +1,12 @@
 """Realise the polynomials of a ``tf``, or the zeros and poles of a ``zpk``."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.assemble import product, summed, with_gains
 from ..model.blocks import real_array
 from ..model.delayed import dense
 from ..model.errors import InputError
@@ -31,7 +33,36 @@ def rational_model(fields: dict[str, Any]) -> System:
     for index in np.ndindex(gains.shape):
         num[index] = gains[index] * _polynomial("z", zeros[index])
         den[index] = _polynomial("p", poles[index])
-    return tf(num.tolist(), den.tolist(), delays)
+    system = tf(num.tolist(), den.tolist(), delays)
+    proper = all(z.size <= p.size for z, p in zip(zeros.flat, poles.flat, strict=True))
+    if not proper or all(map(_keeps_roots, (*num.flat, *den.flat), (*zeros.flat, *poles.flat))):
+        return system
+    rows, columns = map(np.eye, gains.shape)
+    lags = np.resize(delays, gains.shape)
+    entries = {
+        (i, j): _cascade(zeros[i, j], poles[i, j], gains[i, j], lags[i, j])
+        for i, j in np.ndindex(gains.shape)
+    }
+    return summed([with_gains(rows[:, [i]], G, columns[[j]]) for (i, j), G in entries.items()])
+
+
+def _keeps_roots(coefficients: NDArray[np.float64], roots: NDArray[Any]) -> bool:
+    """Whether rounding the coefficients leaves the response accurate beside each resonance."""
+    s = 1j * abs(roots) + np.maximum(abs(roots.real), 1e-3 * abs(roots))
+    s = s[(s != 0) & ~np.isin(s, roots)]
+    with np.errstate(all="ignore"):
+        value = abs(coefficients[0] * np.prod(s[:, None] - roots, axis=1))
+        return bool((np.polyval(abs(coefficients), abs(s)) <= 1e6 * value).all())
+
+
+def _cascade(zeros: NDArray[Any], poles: NDArray[Any], gain: float, delay: float) -> System:
+    """Realise one entry as sections of second order, which no number of roots makes inaccurate."""
+    from scipy.signal import zpk2sos
+
+    sections = zpk2sos(zeros, poles, 1.0, pairing="minimal", analog=True)
+    share = abs(gain) ** (1 / len(sections))
+    factors = [tf(share * row[:3], row[3:]) for row in sections]
+    return reduce(product, factors, tf(np.sign(gain), 1, delay))
 
 
 def _entries(name: str, value: Any) -> NDArray[np.object_]:
