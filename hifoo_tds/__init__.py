@@ -1,20 +1,45 @@
 """Fixed-order H-infinity controller design for time-delay systems."""
 
+from .analysis.norm import Norm
+from .analysis.roots import Roots
+from .analysis.stability import Stability
+from .api.analysis import (
+    close_loop,
+    find_roots,
+    h2norm,
+    hinfnorm,
+    pseudospectral_abscissa,
+    roots,
+    spectral_abscissa,
+    stability,
+    stability_radius,
+)
 from .api.judging import delay_range, forced_response, impulse_response, margins, step_response
 from .api.modelling import append, augw, block, feedback, parallel, series
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
-from .model.loop import close_loop
 from .model.plant import Plant
 from .model.system import System
 from .model.transfer import delay, exp, tf
+from .report import (
+    plot_bode,
+    plot_convergence,
+    plot_nyquist,
+    plot_orders,
+    plot_roots,
+    plot_sigma,
+    plot_step,
+)
 
 __all__ = [
     "AccuracyWarning",
     "Controller",
     "InputError",
+    "Norm",
     "Plant",
+    "Roots",
+    "Stability",
     "System",
     "append",
     "augw",
@@ -25,7 +50,10 @@ __all__ = [
     "example_plant",
     "exp",
     "feedback",
+    "find_roots",
     "forced_response",
+    "h2norm",
+    "hinfnorm",
     "impulse_response",
     "load_controller",
     "load_plant",
@@ -33,7 +61,19 @@ __all__ = [
     "load_system",
     "margins",
     "parallel",
+    "plot_bode",
+    "plot_convergence",
+    "plot_nyquist",
+    "plot_orders",
+    "plot_roots",
+    "plot_sigma",
+    "plot_step",
+    "pseudospectral_abscissa",
+    "roots",
     "series",
+    "spectral_abscissa",
+    "stability",
+    "stability_radius",
     "step_response",
     "tf",
 ]

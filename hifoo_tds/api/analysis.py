@@ -1,0 +1,215 @@
+"""Entry functions for closing a loop and analysing it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..analysis import abscissa, h2, norm, robustness
+from ..analysis import roots as spectrum
+from ..analysis import stability as verdicts
+from ..io import as_controller, as_plant, as_system
+from ..model import loop
+from ..model.system import System
+
+
+def close_loop(plant: Any, controller: Any) -> System:
+    """Close the loop ``u = +K y``.
+
+    Parameters
+    ----------
+    plant : Plant or struct
+    controller : Controller, System, design result, struct or gain
+
+    Returns
+    -------
+    System
+        From w to z. Its states are the plant's, then the controller's. Where a signal passes a
+        delay without being integrated, u and y follow as algebraic states.
+    """
+    K = controller if isinstance(controller, System) else as_controller(controller)
+    return loop.close_loop(as_plant(plant), K)
+
+
+def hinfnorm(
+    system: Any,
+    *,
+    method: str = "bracket",
+    tol: float = 1e-6,
+    check_stability: bool = True,
+    points: int | None = None,
+    frequencies: ArrayLike = (),
+) -> norm.Norm:
+    """Compute the strong H-infinity norm, ``sup_w sigma_max(T(jw))``, with bounds.
+
+    The strong norm also counts the gain that arbitrarily small changes of the delays can produce
+    at high frequency. It equals the usual norm unless several delays lie in the feedthrough.
+
+    Parameters
+    ----------
+    system : System, Plant (from w to z) or struct
+    method : {"bracket", "predictor-corrector"}
+        The second is Gumussoy and Michiels' level-set method, for retarded systems without
+        delayed feedthrough. Its result is bracketed too.
+    tol : float
+        The relative width to which the bounds are closed.
+    check_stability : bool
+        If False, return the peak gain even of an unstable system.
+    points : int, optional
+        The predictor's N. By default it is chosen from the system.
+    frequencies : array_like
+        Frequencies to try first.
+
+    Returns
+    -------
+    Norm
+        With ``value``, ``frequency``, ``lower`` and ``upper``. The value is inf if the system is
+        not strongly stable.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the bounds could not be closed.
+    """
+    return norm.hinfnorm(
+        as_system(system),
+        method=method,
+        tol=tol,
+        check_stability=check_stability,
+        points=points,
+        frequencies=frequencies,
+    )
+
+
+def h2norm(system: Any) -> float:
+    """Compute the H2 norm, the root of ``integral |T(jw)|_F^2 dw / (2 pi)``.
+
+    Parameters
+    ----------
+    system : System, Plant (from w to z) or struct
+
+    Returns
+    -------
+    float
+        inf if the system is not strongly stable or has a feedthrough.
+    """
+    return h2.h2norm(as_system(system))
+
+
+def stability(system: Any) -> verdicts.Stability:
+    """Decide whether a system is strongly stable, by the argument principle.
+
+    Parameters
+    ----------
+    system : System, Plant or struct
+
+    Returns
+    -------
+    Stability
+        True only if it is; see its ``verdict`` and ``reason``.
+    """
+    return verdicts.stability(as_system(system))
+
+
+def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
+    """Compute the supremum of the real parts of the characteristic roots.
+
+    Parameters
+    ----------
+    system : System, Plant or struct
+    strong : bool
+        Also count where arbitrarily small changes of the delays can move the roots of a neutral
+        system.
+
+    Returns
+    -------
+    float
+
+    Warns
+    -----
+    AccuracyWarning
+        If a root count could not confirm the value.
+    """
+    return abscissa.spectral_abscissa(as_system(system), strong=strong)
+
+
+def roots(
+    system: Any, min_real: float | None = None, *, region: Sequence[float] | None = None
+) -> NDArray[np.complex128]:
+    """Compute all solutions of ``det(s E(s) - A(s)) = 0`` in a half-plane or a rectangle.
+
+    Parameters
+    ----------
+    system : System, Plant or struct
+    min_real : float, optional
+        The half-plane is ``Re s >= min_real``. The default is ``-1 / (longest delay)``, moved so
+        as to take in the rightmost root and to leave out a neutral system's chains.
+    region : (re_min, re_max, im_min, im_max), optional
+        A rectangle instead.
+
+    Returns
+    -------
+    ndarray
+        Rightmost first, with both of each conjugate pair, and with multiplicity.
+
+    Raises
+    ------
+    InputError
+        If the region holds infinitely many roots, or more than the limit.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the number found could not be matched with the argument principle's.
+    """
+    return spectrum.find_roots(as_system(system), min_real, region=region).values
+
+
+def find_roots(
+    system: Any, min_real: float | None = None, *, region: Sequence[float] | None = None
+) -> spectrum.Roots:
+    """Compute `roots`, and keep the details of the computation.
+
+    Parameters
+    ----------
+    system, min_real, region
+        As for `roots`.
+
+    Returns
+    -------
+    Roots
+    """
+    return spectrum.find_roots(as_system(system), min_real, region=region)
+
+
+def stability_radius(system: Any) -> float:
+    """Compute the norm of the smallest complex change of the undelayed A that destabilises.
+
+    Parameters
+    ----------
+    system : System, Plant or struct
+        Equations and states without a derivative are not perturbed.
+
+    Returns
+    -------
+    float
+        0 if the system is not stable.
+    """
+    return robustness.stability_radius(as_system(system))
+
+
+def pseudospectral_abscissa(system: Any, epsilon: float = 0.01) -> float:
+    """Compute the largest abscissa under complex changes of the undelayed A of norm `epsilon`.
+
+    Parameters
+    ----------
+    system : System, Plant or struct
+        Equations and states without a derivative are not perturbed.
+    epsilon : float
+
+    Returns
+    -------
+    float
+    """
+    return robustness.pseudospectral_abscissa(as_system(system), epsilon)
