@@ -1,0 +1,86 @@
+"""The calls of HIFOO, HANSO and the KU Leuven delay toolboxes, on `hifoo_tds`.
+
+A function returns all of the original's outputs, as a named tuple if there are several;
+``nargout=k`` returns the first k. Structs allow ``s.a`` and ``s["a"]``, matrices are 2-D arrays,
+and cells are lists.
+"""
+
+from .creation import (
+    tds_controller_create,
+    tds_create,
+    tds_create_ddae,
+    tds_create_neutral,
+    tds_create_qp,
+    tds_create_tf,
+)
+from .files import addpath, load, save
+from .inspection import (
+    tds_assert_properties,
+    tds_check_valid,
+    tds_compress,
+    tds_controller_check_valid,
+    tds_evaltf,
+    tds_metadata,
+    tds_normalize,
+    tds_sort,
+)
+from .loops import closedloop, tds2ddae, tds_createCL, tds_updateCL
+from .lti import ss
+from .nonsmooth import bfgs, gradsamp, hanso
+from .norms import tds_hinfn
+from .plots import eigenplot, tds_eigenplot
+from .roots import (
+    compute_roots_DDAE,
+    tds_characteristic_roots,
+    tds_charateristic_roots,
+    tds_gamma_r,
+    tds_gamma_r_options,
+    tds_region_roots,
+    tds_roots,
+    tds_roots_options,
+    tdsrootsoptions,
+    tdsrootsoptions1,
+)
+from .structs import struct
+
+__all__ = [
+    "addpath",
+    "bfgs",
+    "closedloop",
+    "compute_roots_DDAE",
+    "eigenplot",
+    "gradsamp",
+    "hanso",
+    "load",
+    "save",
+    "ss",
+    "struct",
+    "tds2ddae",
+    "tds_assert_properties",
+    "tds_characteristic_roots",
+    "tds_charateristic_roots",
+    "tds_check_valid",
+    "tds_compress",
+    "tds_controller_check_valid",
+    "tds_controller_create",
+    "tds_create",
+    "tds_createCL",
+    "tds_create_ddae",
+    "tds_create_neutral",
+    "tds_create_qp",
+    "tds_create_tf",
+    "tds_eigenplot",
+    "tds_evaltf",
+    "tds_gamma_r",
+    "tds_gamma_r_options",
+    "tds_hinfn",
+    "tds_metadata",
+    "tds_normalize",
+    "tds_region_roots",
+    "tds_roots",
+    "tds_roots_options",
+    "tds_sort",
+    "tds_updateCL",
+    "tdsrootsoptions",
+    "tdsrootsoptions1",
+]

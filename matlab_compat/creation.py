@@ -1,0 +1,158 @@
+"""Make delay structs: `tds_create` and its relatives."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+import hifoo_tds as ht
+from hifoo_tds import InputError
+
+from .delay_struct import BLOCKS, from_model, identity_like, make, set_terms, terms
+from .inspection import tds_check_valid, tds_controller_check_valid
+from .options import choice
+from .outputs import outputs
+from .structs import (
+    as_cell,
+    as_matrix,
+    as_vector,
+    dense,
+    is_empty,
+    is_nested,
+    is_numeric,
+    row,
+    struct,
+)
+
+_SYSTEM = ("A", "B1", "C1", "D11")
+
+
+@outputs("tds")
+def tds_create(*arguments: Any) -> struct:
+    """Make a delay struct from cells of matrices, each followed by its delays.
+
+    ``tds_create(A, hA, B1, hB1, C1, hC1, D11, hD11, B2, hB2, C2, hC2, D12, hD12, D21, hD21, D22,
+    hD22)``, or with ``E, hE`` first and ``"neutral"`` last. Trailing pairs are optional, and delays
+    that are left out are zero. Only types are checked; see `tds_check_valid`.
+
+    A cell is a list. A list of plain numbers that follows a cell is always its delays, so write a
+    cell of scalars there as ``[np.array([[2.0]])]``, or as ``{2.0}`` if it holds only one.
+    """
+    if arguments and isinstance(arguments[-1], str):
+        choice("neutral")(f"argument {len(arguments)}", arguments[-1])
+        return _create(arguments[:-1], BLOCKS, tds_check_valid)
+    return _create(arguments, BLOCKS[1:], tds_check_valid)
+
+
+@outputs("K")
+def tds_controller_create(*arguments: Any) -> struct:
+    """Make a controller's struct from ``A, hA, B1, hB1, C1, hC1, D11, hD11``, as `tds_create` does.
+
+    A static gain is ``tds_controller_create([], [], [], [D])``. The feedback is u = +K y.
+    """
+    return _create(arguments, _SYSTEM, tds_controller_check_valid)
+
+
+@outputs("tds")
+def tds_create_neutral(H: Any, hH: Any, *arguments: Any) -> struct:
+    """Make ``x'(t) + sum H_k x'(t - hH_k) = sum A_k x(t - hA_k) + ...``.
+
+    After ``H, hH`` come ``A, hA`` and optionally ``B, hB, C, hC, D, hD``.
+    """
+    tds = _create(arguments, _SYSTEM, tds_check_valid, first=3)
+    matrices, delays = as_cell("H", H), as_vector("hH", hH)
+    if len(matrices) != delays.size or (delays <= 0).any():
+        raise InputError(f"hH: expected {len(matrices)} positive delay(s), found {delays}")
+    set_terms(tds, "E", [*terms(tds, "E"), *zip(delays, matrices, strict=True)])
+    tds_check_valid(tds)
+    return tds
+
+
+@outputs("tds")
+def tds_create_ddae(E: Any, *arguments: Any) -> struct:
+    """Make ``E x'(t) = sum A_k x(t - hA_k) + ...``, where the matrix `E` may be singular.
+
+    After `E` come ``A, hA`` and optionally ``B, hB, C, hC, D, hD``.
+    """
+    tds = _create(arguments, _SYSTEM, tds_check_valid, first=2)
+    set_terms(tds, "E", [(0.0, as_matrix("E", E))])
+    tds_check_valid(tds)
+    return tds
+
+
+@outputs("tds")
+def tds_create_qp(P: Any, delays: Any) -> struct:
+    """Make a system whose characteristic function is ``sum_k P[k](s) exp(-s delays[k])``.
+
+    `P` has a row of coefficients for each delay, highest power first.
+    """
+    quasi = _quasi_polynomial("P", P, delays)
+    shortest = min((h for h, p in quasi.items() if p.any()), default=0.0)
+    tds = from_model(ht.tf({shortest: 1}, quasi))
+    return make({name: terms(tds, name) for name in ("E", "A")})
+
+
+@outputs("tds")
+def tds_create_tf(Pnum: Any, Pden: Any, delays: Any) -> struct:
+    """Make a system whose transfer function is a ratio of quasi-polynomials with the same delays.
+
+    `Pnum` and `Pden` have a row of coefficients for each delay, highest power first.
+    """
+    num, den = _quasi_polynomial("Pnum", Pnum, delays), _quasi_polynomial("Pden", Pden, delays)
+    return from_model(ht.tf(num, den))
+
+
+def _quasi_polynomial(name: str, rows: Any, delays: Any) -> dict[float, np.ndarray]:
+    coefficients, lags = dense(as_matrix(name, rows)), as_vector("delays", delays)
+    if len(coefficients) != lags.size:
+        raise InputError(
+            f"{name}: expected {lags.size} row(s), one for each delay, found {len(coefficients)}"
+        )
+    return {float(h): coefficients[lags == h].sum(axis=0) for h in lags}
+
+
+def _create(
+    arguments: Sequence[Any], names: Sequence[str], check: Callable[[struct], None], first: int = 1
+) -> struct:
+    """Python's ``[]`` is both ``{}`` and ``[]``, so take the first reading that is valid."""
+    readings = [_filled(fields) for fields in _readings(arguments, names, first)]
+    if not arguments or not readings:
+        raise InputError(
+            f"expected 1 to {len(names)} cells ({', '.join(names)}), each with its delays or "
+            f"without, found {len(arguments)} arguments"
+        )
+    for tds in readings if len(readings) > 1 else ():
+        try:
+            check(tds)
+        except InputError:
+            continue
+        return tds
+    return readings[0]
+
+
+def _readings(arguments: Sequence[Any], names: Sequence[str], position: int) -> Iterator[struct]:
+    """Each way to share `arguments` among the blocks `names`; those with more pairs come first."""
+    if not arguments:
+        yield struct()
+        return
+    if not names:
+        return
+    name, cell = names[0], as_cell(f"argument {position} ({names[0]})", arguments[0])
+    following: Any = arguments[1] if len(arguments) > 1 else {}
+    options = [(1, np.zeros(len(cell)))]
+    if not is_empty(following):
+        is_vector = is_numeric(following) and not is_nested(following)
+        if is_vector and cell and sum(length > 1 for length in np.shape(following)) <= 1:
+            options = [(2, as_vector(f"h{name}", following))]
+    elif not cell and not isinstance(following, dict | set):
+        options.insert(0, (2, np.zeros(0)))
+    for used, delays in options:
+        for rest in _readings(arguments[used:], names[1:], position + used):
+            yield struct({name: cell, f"h{name}": row(delays)}, **rest)
+
+
+def _filled(fields: struct) -> struct:
+    tds = struct(make({}) | fields)
+    if tds.A and "E" not in fields:
+        set_terms(tds, "E", [(0.0, identity_like(tds.A[0]))])
+    return tds
