@@ -20,8 +20,10 @@ from .structs import (
     is_empty,
     is_nested,
     is_numeric,
+    is_one_by_one,
     row,
     struct,
+    unwrapped,
 )
 
 _SYSTEM = ("A", "B1", "C1", "D11")
@@ -130,25 +132,36 @@ def _create(
     return readings[0]
 
 
-def _readings(arguments: Sequence[Any], names: Sequence[str], position: int) -> Iterator[struct]:
-    """Each way to share `arguments` among the blocks `names`; those with more pairs come first."""
+def _readings(
+    arguments: Sequence[Any], names: Sequence[str], position: int, states: int | None = None
+) -> Iterator[struct]:
+    """Each way to share `arguments` among the blocks `names`, the likeliest first."""
     if not arguments:
         yield struct()
+    if not arguments or not names:
         return
-    if not names:
-        return
-    name, cell = names[0], as_cell(f"argument {position} ({names[0]})", arguments[0])
-    following: Any = arguments[1] if len(arguments) > 1 else {}
-    options = [(1, np.zeros(len(cell)))]
-    if not is_empty(following):
-        is_vector = is_numeric(following) and not is_nested(following)
-        if is_vector and cell and sum(length > 1 for length in np.shape(following)) <= 1:
-            options = [(2, as_vector(f"h{name}", following))]
-    elif not cell and not isinstance(following, dict | set):
-        options.insert(0, (2, np.zeros(0)))
-    for used, delays in options:
-        for rest in _readings(arguments[used:], names[1:], position + used):
+    name = names[0]
+    cell = as_cell(f"argument {position} ({name})", arguments[0], states if "B" in name else None)
+    states = cell[0].shape[0] if name == "A" and cell else states
+    for used, delays in _delays(f"h{name}", len(cell), *arguments[1:2]):
+        for rest in _readings(arguments[used:], names[1:], position + used, states):
             yield struct({name: cell, f"h{name}": row(delays)}, **rest)
+
+
+def _delays(name: str, count: int, *following: Any) -> list[tuple[int, np.ndarray]]:
+    """How many arguments a cell of `count` matrices may use up, and its delays in each case."""
+    left_out = (1, np.zeros(count))
+    if not following or isinstance(value := following[0], dict | set):
+        return [left_out]
+    if is_empty(value):
+        return [left_out] if count else [(2, np.zeros(0)), left_out]
+    if not count or is_nested(value):
+        return [left_out]
+    if is_numeric(value) and sum(length > 1 for length in np.shape(unwrapped(value))) <= 1:
+        return [(2, as_vector(name, value))]
+    if isinstance(value, list | tuple) and all(map(is_one_by_one, value)):
+        return [left_out, (2, as_vector(name, value))]
+    return [left_out]
 
 
 def _filled(fields: struct) -> struct:

@@ -13,6 +13,7 @@ from .structs import (
     as_matrix,
     as_struct,
     as_vector,
+    dense,
     describe,
     is_empty,
     is_numeric,
@@ -61,6 +62,17 @@ def identity_like(matrix: Any) -> Any:
     """The identity with as many rows as `matrix`, and sparse if that is."""
     n = matrix.shape[0]
     return sparse.eye_array(n, format="csr") if sparse.issparse(matrix) else np.eye(n)
+
+
+def is_invertible(pairs: Iterable[tuple[float, Any]]) -> bool:
+    """Whether the undelayed term among distinct delays is. A diagonal one may be large."""
+    matrix = dict(pairs).get(0.0)
+    if matrix is None:
+        return False
+    entries = sparse.coo_array(matrix)
+    if (entries.row == entries.col).all():
+        return bool(matrix.diagonal().all())
+    return bool(np.linalg.matrix_rank(dense(matrix)) == matrix.shape[0])
 
 
 def from_model(model: ht.System | ht.Plant) -> struct:

@@ -11,7 +11,7 @@ from hifoo_tds import InputError, io
 
 from .lti import ss
 from .outputs import outputs
-from .structs import as_struct, is_numeric, is_struct, nearest, struct
+from .structs import as_struct, is_numeric, is_struct, nearest, struct, unwrapped
 
 FilePath = str | os.PathLike[str]
 
@@ -106,7 +106,9 @@ def _loaded(value: Any) -> Any:
 
 def _saved(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
-        return np.array(value) if value and is_numeric(value) else list(map(_saved, value))
+        return (
+            np.array(unwrapped(value)) if value and is_numeric(value) else list(map(_saved, value))
+        )
     if isinstance(value, ss):
         return io.MatlabObject("ss", _saved(value.properties))
     if is_struct(value):

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hifoo_tds import InputError, io
 
@@ -12,6 +11,7 @@ from .delay_struct import (
     FIELDS,
     checked_plant,
     identity_like,
+    is_invertible,
     listed_cells,
     merged,
     read,
@@ -60,7 +60,7 @@ def tds_assert_properties(tds: Any, *properties: str) -> None:
     has no delays), ``"SISO"``, ``"delay-free IO"``, and ``"delay-free X"`` for a block X.
     """
     plant = checked_plant(read(tds))
-    regular = np.linalg.matrix_rank(plant.E.undelayed) == plant.nstates if plant.nstates else True
+    regular = not plant.nstates or is_invertible(plant.E)
     holds = {f"delay-free {name}": not getattr(plant, name).max_delay for name in BLOCKS}
     holds |= {"lti": True, "neutral": regular, "retarded": regular and holds["delay-free E"]}
     holds["delay-free IO"] = all(holds[f"delay-free {name}"] for name in _CHANNELS)
@@ -109,12 +109,12 @@ def tds_normalize(tds: Any) -> struct:
     result = read(tds)
     if not result.E:
         return result
-    lead = dict(merged(terms(result, "E"))).get(0.0, 0 * result.E[0])
-    if sparse.issparse(lead) and not abs(lead - identity_like(lead)).sum():
-        return result
-    lead = dense(lead)
-    if np.linalg.matrix_rank(lead) < len(lead):
+    E = merged(terms(result, "E"))
+    if not is_invertible(E):
         raise InputError("E: expected an invertible undelayed term, found a singular one")
+    if not abs(E[0][1] - identity_like(E[0][1])).sum():  # Sparse matrices then stay sparse.
+        return result
+    lead = dense(E[0][1])
     for name in ("E", "A", "B1", "B2"):
         pairs = [(h, dense(matrix)) for h, matrix in terms(result, name)]
         divided = [

@@ -8,6 +8,7 @@ import hifoo_tds as ht
 from hifoo_tds import io
 
 from . import options as check
+from .delay_struct import is_invertible
 from .options import Table, read_options, warn
 from .outputs import outputs
 from .structs import as_struct, as_vector, struct
@@ -70,7 +71,7 @@ def _singular_vectors(system: ht.System, frequency: float) -> tuple[np.ndarray, 
     gain = np.full(system.D.shape, np.nan)
     if np.isfinite(frequency):
         gain = system.response(frequency)[0]
-    elif not system.D.max_delay and np.linalg.matrix_rank(system.E.undelayed) == system.nstates:
+    elif not system.D.max_delay and (not system.nstates or is_invertible(system.E)):
         gain = system.D.undelayed
     if not np.isfinite(gain).all():
         return np.full((system.noutputs, 1), np.nan), np.full((system.ninputs, 1), np.nan)

@@ -68,8 +68,7 @@ def tds_characteristic_roots(tds: Any, options: Any = None) -> tuple[struct, int
     N, size_eigenvalue_problem : int
         The number of collocation points, and the size of the eigenvalue problem.
     """
-    system = _system(tds)
-    return _described(ht.find_roots(system, _line(system, options)))
+    return _described(_half_plane(_system(tds), options))
 
 
 tds_charateristic_roots = tds_characteristic_roots  # The toolbox's own spelling.
@@ -89,7 +88,7 @@ def tds_region_roots(tds: Any, region: Any, options: Any = None) -> tuple[struct
 def compute_roots_DDAE(tds: Any, options: Any = None) -> struct:
     """Return the roots as `tds_characteristic_roots` does, or the rightmost if there are none."""
     system = _system(tds)
-    found = ht.find_roots(system, _line(system, options))
+    found = _half_plane(system, options)
     if not found.values.size:
         found = ht.find_roots(system)  # Its own line takes in the rightmost root.
         l1 = found.values[found.values.real == found.values.real[:1]]
@@ -132,10 +131,15 @@ def _system(tds: Any) -> ht.System:
     return io.as_system(tds)
 
 
-def _line(system: ht.System, options: Any) -> float:
+def _half_plane(system: ht.System, options: Any) -> Any:
     line = read_options("options", options, _ANY).minimal_real_part
+    if line is not None:
+        return ht.find_roots(system, line)
     longest = max(system.A.max_delay, system.E.max_delay)
-    return (-1 / longest if longest else -np.inf) if line is None else line
+    try:
+        return ht.find_roots(system, -1 / longest if longest else -np.inf)
+    except InputError:  # A chain of roots lies to the right of the toolbox's default line.
+        return ht.find_roots(system)
 
 
 def _described(found: Any) -> tuple[struct, int, int]:

@@ -100,12 +100,29 @@ def is_empty(value: Any) -> bool:
 
 
 def is_numeric(value: Any) -> bool:
-    """Whether `value` is a number, a numeric array, or nested lists of plain numbers."""
+    """Whether `value` is a number, a numeric array, or nested lists of numbers.
+
+    A list of arrays is a cell. But ``[0, tau]`` is numeric also if `load` gave `tau` as 1 x 1.
+    """
     if isinstance(value, list | tuple | range):
-        return all(is_numeric(item) and not getattr(item, "ndim", 0) for item in value)
+        arrays = [item for item in value if getattr(item, "ndim", 0)]
+        mixed = len(arrays) < len(value) and all(map(is_one_by_one, arrays))
+        return (mixed or not arrays) and all(map(is_numeric, value))
     if isinstance(value, np.ndarray | np.generic) or sparse.issparse(value):
         return value.dtype.kind in "biufc"
     return isinstance(value, Number)
+
+
+def is_one_by_one(value: Any) -> bool:
+    """Whether `value` is a scalar as `load` returns it."""
+    return isinstance(value, np.ndarray) and value.shape == (1, 1)
+
+
+def unwrapped(value: Any) -> Any:
+    """Nested lists with their 1 x 1 arrays as numbers, as MATLAB's brackets would join them."""
+    if not isinstance(value, list | tuple):
+        return value
+    return [item.item() if is_one_by_one(item) else unwrapped(item) for item in value]
 
 
 def as_matrix(name: str, value: Any) -> Any:
@@ -113,7 +130,7 @@ def as_matrix(name: str, value: Any) -> Any:
     if is_empty(value) and np.ndim(value) != 2:
         return np.zeros((0, 0))
     try:
-        matrix = value if sparse.issparse(value) else np.atleast_2d(value)
+        matrix = value if sparse.issparse(value) else np.atleast_2d(unwrapped(value))
     except ValueError:
         raise InputError(f"{name}: expected a matrix, found rows of unequal length") from None
     if matrix.dtype.kind not in "biuf" or matrix.ndim != 2:
@@ -134,8 +151,8 @@ def is_nested(value: Any) -> bool:
     return isinstance(value, list | tuple) and any(isinstance(v, list | tuple) for v in value)
 
 
-def as_cell(name: str, value: Any) -> list[Any]:
-    """The matrices of a cell. A bare matrix is a cell of one."""
+def as_cell(name: str, value: Any, rows: int | None = None) -> list[Any]:
+    """The matrices of a cell. A bare matrix is a cell of one; a 1-D one of `rows` is a column."""
     if is_empty(value):
         return []
     if isinstance(value, np.ndarray) and (value.dtype == object or value.ndim == 3):
@@ -149,7 +166,11 @@ def as_cell(name: str, value: Any) -> list[Any]:
         items = [value]
     else:
         raise InputError(f"{name}: expected a cell (a list) of matrices, found {describe(value)}")
-    return [as_matrix(name, item) for item in items]
+    matrices = [as_matrix(name, item) for item in items]
+    return [
+        matrix.T if getattr(item, "shape", None) == (rows,) else matrix
+        for item, matrix in zip(items, matrices, strict=True)
+    ]
 
 
 def row(values: Any) -> np.ndarray:

@@ -79,6 +79,13 @@ def test_roots_of_closedloop_include_the_rightmost(line):
     assert_allclose(eigenvalues.l1[:, 0], LAG_ROOTS[:2])
 
 
+def test_the_default_line_keeps_clear_of_a_chain():
+    tds = m.tds_create_qp([[1, 0.1], [0.5, 0.05]], [0, 1])  # (s + 0.1) (1 + 0.5 exp(-s))
+    assert_allclose(m.compute_roots_DDAE(tds).l1, [[-0.1]])
+    with pytest.raises(InputError, match="infinitely many"):
+        m.compute_roots_DDAE(tds, m.struct(minimal_real_part=-1))
+
+
 def test_the_originals_extra_fields_are_left_out():
     saved = LAG | {"hD": [1, 2], "D": [np.eye(3)] * 2, "Dc": np.eye(3)}
     assert_allclose(m.compute_roots_DDAE(saved).l1[:, 0], LAG_ROOTS[:2])
