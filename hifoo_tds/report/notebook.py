@@ -1,0 +1,109 @@
+"""A design as HTML fragments, for a notebook and for the report. All text is escaped here."""
+
+from collections.abc import Iterable
+from html import escape
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.controller import Controller
+from ..model.display import fractions_html
+from ..model.ratio import expand
+from ..synthesis.result import _TITLES, Design
+
+_MOST_ENTRIES = 36
+
+
+def design_html(design: Design) -> str:
+    """Return the verdict and the controller, as a notebook shows them."""
+    heading = f"<p><b>Controller of order {design.controller.order}</b> (u = +K y)</p>"
+    controller = gains_html(design) or matrices_html(design.controller)
+    return f"<div>{heading}{table(facts(design))}{notes_html(cautions(design))}{controller}</div>"
+
+
+def objective_title(design: Design) -> str:
+    """Return the name of the quantity that was minimised."""
+    return _TITLES.get(design.objective, "objective")
+
+
+def facts(design: Design) -> list[tuple[str, str]]:
+    """Return what was established about the closed loop, as (name, value)."""
+    title = objective_title(design)
+    rows = [
+        ("Closed loop", "stable" if design.stable else "NOT stable"),
+        (title[0].upper() + title[1:], f"{design.value:.7g}"),
+    ]
+    if not np.isnan(design.upper):
+        rows.append(("Bounds", f"{design.lower:.10g} to {design.upper:.10g}"))
+    if not np.isnan(design.frequency):
+        rows.append(("At frequency", f"{design.frequency:.6g}"))
+    rows.append(("Spectral abscissa", f"{design.abscissa:.6g}"))
+    if len(design.values) > 1:
+        rows.append(("Each goal", ", ".join(f"{value:.7g}" for value in design.values)))
+    return rows
+
+
+def cautions(design: Design) -> list[str]:
+    """Return everything that a reader should know before relying on the design."""
+    found = [] if design.certified else ["Not every check could be completed."]
+    if any(design.violations):
+        found.append(f"A bound is exceeded, by up to {max(design.violations):.4g}.")
+    if design.stopped:
+        found.append(f"The search was cut short: {design.stopped}.")
+    return [*found, *design.notes]
+
+
+def table(rows: Iterable[Iterable[str]]) -> str:
+    """Return a table of text whose first column names the rows."""
+    lines = (
+        f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
+        for name, *cells in rows
+    )
+    return f'<div class="scroll"><table class="facts">{"".join(lines)}</table></div>'
+
+
+def notes_html(notes: Iterable[str]) -> str:
+    """Return a paragraph for each distinct note."""
+    return "".join(f'<p class="note">{escape(note)}</p>' for note in dict.fromkeys(notes))
+
+
+def gains_html(design: Design) -> str:
+    """Return the structure's own parameters, if it has any."""
+    return _matrices(design.gains.items())
+
+
+def matrices_html(controller: Controller) -> str:
+    """Return the state-space matrices, one for each delay."""
+    blocks = {
+        name: getattr(controller.system, name) for name in "ABCD"[0 if controller.order else 3 :]
+    }
+    return _matrices(
+        (f"{name}, delay {h:g}" if h else name, term)
+        for name, block in blocks.items()
+        for h, term in list(block) or [(0.0, block.undelayed)]
+    )
+
+
+def transfer_html(controller: Controller) -> str:
+    """Return the transfer matrix, or say that it is too large to write out."""
+    p, m = controller.system.shape
+    if p * m <= _MOST_ENTRIES:
+        entries = [
+            [g for j in range(m) if (g := expand(controller.system, i, j))] for i in range(p)
+        ]
+        if all(len(row) == m for row in entries):
+            return f'<div class="scroll">{fractions_html(entries)}</div>'
+    return notes_html(["The transfer function is too large to write out."])
+
+
+def _matrices(named: Iterable[tuple[str, ArrayLike]]) -> str:
+    def one(name: str, matrix: ArrayLike) -> str:
+        rows = ("".join(f"<td>{x + 0:.6g}</td>" for x in row) for row in np.atleast_2d(matrix))
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return (
+            '<div class="matrix" style="display:inline-flex;align-items:center;gap:.5em;'
+            f'margin:.4em 1.5em .4em 0"><b>{escape(name)}</b><table>{body}</table></div>'
+        )
+
+    matrices = "".join(one(*pair) for pair in named)
+    return matrices and f'<div class="scroll">{matrices}</div>'

@@ -1,0 +1,236 @@
+"""One self-contained HTML page on a design: the verdict first, then the evidence."""
+
+import base64
+import logging
+import os
+import warnings
+from collections.abc import Callable
+from html import escape
+from importlib import metadata
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..analysis.margins import loop_margins, loop_transfer
+from ..io.atomic import write_atomically
+from ..model.assemble import closed
+from ..model.controller import Controller
+from ..model.delayed import DelayedMatrix
+from ..model.errors import AccuracyWarning
+from ..model.loop import close_loop
+from ..model.plant import Plant
+from ..model.system import System
+from ..synthesis.result import Design
+from . import notebook, snippets
+from .canvas import Axes, matplotlib_module
+from .frequency_plots import plot_bode, plot_nyquist, plot_sigma
+from .notebook import notes_html, table
+from .plots import plot_convergence, plot_roots, plot_step
+
+logger = logging.getLogger(__name__)
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
+       max-width: 66rem; margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin: .3rem 0 .8rem }
+h2 { font-size: 1.25rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #d0d7de }
+h3 { font-size: 1rem; margin: 1rem 0 .3rem }
+.verdict { font-size: 1.15rem; padding: .7rem 1rem; border-left: .4rem solid; margin: 0 }
+.good { background: #e6f6ea; border-color: #1a7f37 }
+.doubtful, .note { background: #fff6dc; border-color: #b07d00 }
+.bad { background: #ffebe9; border-color: #cf222e }
+.note { padding: .4rem .8rem; margin: .5rem 0 }
+.grid { display: grid; gap: .5rem 2rem;
+        grid-template-columns: repeat(auto-fill, minmax(min(100%, 24rem), 1fr)) }
+.grid > * { min-width: 0 }
+.scroll, pre { overflow-x: auto; overflow-wrap: normal }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+.facts { width: 100% }
+.facts th, .facts td { text-align: left; vertical-align: top; padding: .25rem .8rem .25rem 0;
+                       border-bottom: 1px solid #eaeef2 }
+.facts th, figcaption, small { font-weight: 400; color: #57606a }
+.matrix table { border-inline: 2px solid #57606a }
+.matrix td { text-align: right; padding: .1rem .5rem; white-space: nowrap }
+figure { margin: .6rem 0 }
+figcaption { font-size: .9rem }
+img { width: 100%; height: auto }
+pre { background: #f6f8fa; padding: .8rem; margin: 0; font-size: .82rem; user-select: all }
+"""
+
+
+def write_report(
+    design: Design, plant: Any, path: str | os.PathLike[str], title: str | None = None
+) -> None:
+    """Write a design's verdict, margins, plots and controller as one HTML file.
+
+    The page has no scripts and loads nothing. A part that cannot be computed says why.
+
+    Parameters
+    ----------
+    design : design result
+    plant : Plant, struct or LTI object, or a list of them
+        What the controller was designed for.
+    path : path-like
+        An existing file is replaced only by a complete new one.
+    title : str, optional
+        Shown as plain text, whatever it holds.
+    """
+    given = plant if isinstance(plant, list | tuple) else [plant]
+    models = [getattr(item, "plant", item) for item in given]  # A goal holds its plant.
+    plants = [io.as_plant(m) for m in models if not (isinstance(m, str) and m == "controller")]
+    page = _page(design, plants, "Controller design" if title is None else str(title))
+    write_atomically(path, page.encode(errors="replace"))
+
+
+def _page(design: Design, plants: list[Plant], title: str) -> str:
+    K = design.controller
+    labels = [f", plant {k}" * (len(plants) > 1) for k in range(len(plants))]
+    summary = [f"<h3>Result</h3>{table(notebook.facts(design))}"]
+    summary += [
+        _margins(plant, K.system, label) for plant, label in zip(plants, labels, strict=True)
+    ]
+    plots = [
+        f"<h2>Closed loop{label}</h2>{_grid(_loop_figures(plant, K))}"
+        for plant, label in zip(plants, labels, strict=True)
+    ]
+    gains = notebook.gains_html(design)
+    code = [
+        f"<h3>{name}</h3><pre>{escape(write(K, title))}</pre>"
+        for name, write in (("MATLAB", snippets.matlab), ("Python", snippets.python))
+    ]
+    convergence = _figure("The progress of each start.", lambda ax: plot_convergence(design, ax))
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{escape(title)}</title>
+<style>{_STYLE}</style>
+</head>
+<body>
+<h1>{escape(title)}</h1>
+{_verdict(design)}
+{_grid(summary)}
+{"".join(plots)}
+<h2>Controller</h2>
+<p>Order {K.order}, with the feedback u = +K y: x&prime; = A x + B y, u = C x + D y.</p>
+{gains and f"<h3>Parameters</h3>{gains}"}
+<h3>Matrices</h3>{notebook.matrices_html(K)}
+<h3>Transfer function</h3>{_attempt(lambda: notebook.transfer_html(K))}
+{_grid(code)}
+<h2>To reproduce it</h2>
+{_grid([_settings(design), convergence])}
+</body>
+</html>
+"""
+
+
+def _verdict(design: Design) -> str:
+    sound = design.certified and not any(design.violations)
+    style = "bad" if not design.stable else "good" if sound else "doubtful"
+    state = "stable" if design.stable else "NOT stable"
+    return (
+        f'<p class="verdict {style}"><b>The closed loop is {state}.</b> A controller of order '
+        f"{design.controller.order} brings the {notebook.objective_title(design)} to "
+        f"<b>{design.value:.7g}</b>.</p>{notes_html(notebook.cautions(design))}"
+    )
+
+
+def _margins(plant: Plant, K: System, label: str) -> str:
+    def build() -> str:
+        found = loop_margins(loop_transfer(plant, K))
+        if not found.stable:
+            return notes_html(f"No margins: {note}" for note in found.notes)
+        rows = [
+            ["Gain margin", *(_factor(loop.gain) for loop in found.loops)],
+            ["Gain reduction margin", *(_factor(loop.gain_reduction) for loop in found.loops)],
+            ["Phase margin", *(_finite(loop.phase, "\N{DEGREE SIGN}") for loop in found.loops)],
+            ["Delay margin", *(_finite(loop.delay) for loop in found.loops)],
+        ]
+        if len(found.loops) == 1:
+            return table(rows)
+        rows.insert(0, ["Control", *map(str, range(len(found.loops)))])
+        return table(rows) + "<small>Each loop alone, with the others closed.</small>"
+
+    return f"<h3>Margins at the controls{label}</h3>{_attempt(build)}"
+
+
+def _finite(value: float, unit: str = "") -> str:
+    return f"{value:.4g}{unit}" if np.isfinite(value) else "unlimited"
+
+
+def _factor(gain: float) -> str:
+    return f"{gain:.4g} ({20 * np.log10(gain):.1f} dB)" if 0 < gain < np.inf else "unlimited"
+
+
+def _loop_figures(plant: Plant, K: Controller) -> list[str]:
+    loop = close_loop(plant, K)
+
+    def tracking() -> System:
+        outer = -plant.system[-plant.nmeas :, -plant.ncon :] * K.system
+        return closed(outer, System(D=-np.eye(plant.nmeas)))
+
+    figures = []
+    if all(loop.shape):
+        figures.append(
+            _figure("Singular values from w to z.", lambda ax: plot_sigma(plant, K, ax=ax))
+        )
+        figures.append(_figure("Step response from w to z.", lambda ax: plot_step(loop, ax=ax)))
+    if DelayedMatrix.identity(plant.nmeas) == plant.D21:  # It measures an error, as from augw.
+        figures.append(
+            _figure("Response to a reference step.", lambda ax: plot_step(tracking(), ax=ax))
+        )
+    return [
+        *figures,
+        _figure("Nyquist curve at the controls.", lambda ax: plot_nyquist(plant, K, ax=ax)),
+        _figure("The rightmost characteristic roots.", lambda ax: plot_roots(loop, ax=ax)),
+        _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2),
+    ]
+
+
+def _settings(design: Design) -> str:
+    options = {"order": design.controller.order, "objective": design.objective, **design.settings}
+    rows = [(name, str(value)) for name, value in {"seed": design.seed, **options}.items()]
+    effort = f"{design.evaluations} evaluations in {design.seconds:.3g} s"
+    return (
+        f"{table(rows)}<p><small>Every other option has its default. The search took {effort}. "
+        f"Written by {escape(_versions())}.</small></p>"
+    )
+
+
+def _versions() -> str:
+    try:
+        return ", ".join(f"{n} {metadata.version(n)}" for n in ("hifoo-tds", "numpy", "numba"))
+    except metadata.PackageNotFoundError:
+        return "hifoo-tds"
+
+
+def _grid(cells: list[str]) -> str:
+    return f'<div class="grid">{"".join(f"<div>{cell}</div>" for cell in cells)}</div>'
+
+
+def _figure(caption: str, draw: Callable[[Axes], object], rows: int = 1) -> str:
+    def build() -> str:
+        figure = matplotlib_module("figure").Figure(figsize=(5.0, 3.5), layout="constrained")
+        draw(figure.subplots(rows, sharex=True))
+        figure.savefig(image := BytesIO(), format="svg")
+        data = base64.b64encode(image.getvalue()).decode()
+        return f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
+
+    return f"<figure><figcaption>{caption}</figcaption>{_attempt(build)}</figure>"
+
+
+def _attempt(build: Callable[[], str]) -> str:
+    """Return a part of the page with its accuracy warnings, or the reason that it is missing."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        try:
+            part = build()
+        except Exception as error:  # The controller must reach the page whatever else fails.
+            logger.debug("a part of the report failed", exc_info=True)
+            part = notes_html([f"This could not be computed: {error}"])
+    return part + notes_html(str(w.message) for w in caught if w.category is AccuracyWarning)

@@ -1,0 +1,125 @@
+"""Plots of roots, of step responses and of the search."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import io
+from ..analysis.roots import roots
+from ..analysis.simulation import unit_response
+from ..model.errors import InputError
+from ..synthesis.result import Design
+from .canvas import ALERT, GREY, Axes, axes, channel, finish
+from .notebook import objective_title
+
+
+def plot_roots(
+    system: Any,
+    min_real: float | None = None,
+    *,
+    region: Sequence[float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot characteristic roots, with those in the right half-plane in red.
+
+    Parameters
+    ----------
+    system : System, struct or LTI object; or an array of roots
+    min_real, region : optional
+        Which of a system's roots, as for `roots`.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    if isinstance(system, np.ndarray | list | tuple) and np.asarray(system).dtype.kind in "iufc":
+        values = np.ravel(system).astype(complex)
+    else:
+        values = roots(io.as_system(system), min_real, region=region)
+    ax = axes(ax)
+    ax.axvline(0, color=GREY, linewidth=1)
+    for part, colour in ((values[values.real <= 0], None), (values[values.real > 0], ALERT)):
+        if part.size:
+            ax.plot(part.real, part.imag, "x", color=colour)
+    return finish(ax, "real part", "imaginary part")
+
+
+def plot_step(system: Any, t: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+    """Plot the step response from each input to each output.
+
+    Parameters
+    ----------
+    system : System, struct or LTI object
+    t : float or array_like, optional
+        As for `step_response`.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    response = unit_response(io.as_system(system), t, 1e-5, impulse=False)
+    shape, ax = response.outputs.shape[1:], axes(ax)
+    for i, j in np.ndindex(shape):
+        ax.plot(response.time, response.outputs[:, i, j], label=channel(shape, i, j))
+    ax.margins(x=0)
+    return finish(ax, "time", "step response")
+
+
+def plot_convergence(design: Design, ax: Axes | None = None) -> Axes:
+    """Plot the progress of each start of a design, and the checked value that was returned.
+
+    Parameters
+    ----------
+    design : design result
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    _require_designs("design", [design])
+    histories = [rows[np.isfinite(rows[:, 1])] for rows in design.histories if len(rows)]
+    histories, ax = [rows for rows in histories if len(rows)], axes(ax)
+    for rows in histories:
+        ax.step(*rows.T, where="post", linewidth=1, marker="o", markersize=3, markevery=[-1])
+    ax.axhline(design.value, color="k", ls="--", lw=1, label=f"returned: {design.value:.7g}")
+    _scale_values(ax, [design.value, *(value for rows in histories for value in rows[:, 1])])
+    return finish(ax, "evaluations", objective_title(design))
+
+
+def plot_orders(designs: Sequence[Design], ax: Axes | None = None) -> Axes:
+    """Plot the level that was reached against the controller's order.
+
+    Parameters
+    ----------
+    designs : sequence of design results
+        Such as those from `sweep_orders`.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    _require_designs("designs", designs)
+    orders, values = zip(*sorted((d.controller.order, d.value) for d in designs), strict=True)
+    ax = axes(ax)
+    ax.plot(orders, values, "o-")
+    ax.set_xticks(orders)
+    _scale_values(ax, values)
+    return finish(ax, "controller order", objective_title(designs[0]))
+
+
+def _require_designs(name: str, designs: Any) -> None:
+    if not (
+        isinstance(designs, Sequence) and designs and all(isinstance(d, Design) for d in designs)
+    ):
+        raise InputError(f"{name}: expected what design or sweep_orders returns")
+
+
+def _scale_values(ax: Axes, values: Sequence[float]) -> None:
+    if 0 < 10 * min(values) < max(values):
+        ax.set_yscale("log")

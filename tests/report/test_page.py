@@ -1,0 +1,87 @@
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import hifoo_tds as ht
+from hifoo_tds.report import snippets, write_report
+from hifoo_tds.report.notebook import design_html
+from tests.support import example1, needs_octave
+
+AWKWARD = '</pre><script>x</script> "a" & $b$\nK = 0 # coding: utf-7\u2028\udc80'
+RNG = np.random.default_rng(0)
+CONTROLLERS = [
+    ht.Controller(D=[[1 / 3, -2e-9]]),
+    ht.Controller(*RNG.normal(size=(4, 2, 2))),
+    ht.Controller(A=RNG.normal(size=(2, 2, 2)), hA=[0, 0.1], B=[1, 2], hB=0.3, C=[3, 4]),
+]
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + "|"
+
+
+def report(folder, design, plant, title=None):
+    write_report(design, plant, folder / "report.html", title)
+    return Page((folder / "report.html").read_text(encoding="utf-8"))
+
+
+def test_the_page_is_complete_and_self_contained(tmp_path, design):
+    page = report(tmp_path, design, ht.example_plant(2))
+    parts = ["is stable", "1.260733 to 1.260734", "Gain margin", "Singular values", "s + 0.712"]
+    places = [page.text.index(part) for part in [*parts, "K = ss(", "seed|7", "starts|3"]]
+    assert places == sorted(places)
+    assert "could not be computed" not in page.text
+    assert len(page.links) == 6
+    assert all(link.startswith("data:image/") for link in page.links)
+
+
+def test_a_missing_part_says_so_and_names_stay_text(tmp_path, design, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    design = replace(design, notes=(AWKWARD,), settings={AWKWARD: AWKWARD}, gains={AWKWARD: 1.0})
+    page = report(tmp_path, design, [ht.example_plant(2), example1()], AWKWARD)
+    assert "could not be computed: plots need matplotlib" in page.text
+    assert "Margins at the controls, plant 1" in page.text
+    assert page.text.count("</pre><script>x</script>") == 8
+    assert "script" not in page.tags + Page(design_html(design)).tags
+
+
+def test_a_failed_design_is_not_dressed_up(tmp_path, design):
+    K = ht.Controller(A=3.61, B=1.39, C=-0.83)
+    design = replace(design, controller=K, stable=False, certified=False, stopped="time limit")
+    text = report(tmp_path, design, example1()).text
+    for part in ("is NOT stable", "No margins", "Not every check", "cut short: time limit"):
+        assert part in text
+
+
+@pytest.mark.parametrize("K", CONTROLLERS)
+def test_the_python_snippet_rebuilds_the_controller(K):
+    names = {}
+    exec(snippets.python(K, AWKWARD).encode(), names)
+    assert names["K"] == K
+
+
+@needs_octave
+def test_the_matlab_snippets_rebuild_the_controller(tmp_path):
+    lines = ["ss = @(varargin) cell2struct(varargin, num2cell('abcd'(5 - numel(varargin):4)), 2);"]
+    for k, K in enumerate(CONTROLLERS):
+        lines += [snippets.matlab(K, AWKWARD), f"save -v7 K{k}.mat K"]
+    (tmp_path / "paste.m").write_text("\n".join(lines))
+    subprocess.run(["octave", "-qf", "paste.m"], cwd=tmp_path, check=True, capture_output=True)
+    for k, K in enumerate(CONTROLLERS):
+        loaded = ht.load_controller(tmp_path / f"K{k}.mat")
+        assert_allclose(loaded.response([0.5]), K.response([0.5]), rtol=1e-14)
