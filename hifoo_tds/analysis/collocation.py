@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from ..kernels.jit import Real
 from ..model.errors import InputError
@@ -87,7 +88,7 @@ class _Stepper:
         self.nudge = np.where(self.nodes == 1, -SAME_TIME * problem.end, 0.0)
         self.inverse = lru_cache(max(2, min(256, 2**24 // (stages * n + 1) ** 2)))(self._inverse)
 
-    def _inverse(self, step: float) -> tuple[Real, Real, Real]:
+    def _inverse(self, step: float) -> tuple[Real, Real, NDArray[np.bool_]]:
         """Return the inverse of a step's matrix, its gain from state to state, and the overlap."""
         s, n = self.stages, self.mass.size
         lagged = step * self.nodes - self.delays[:, None]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.jit import Complex, Real
+from ..kernels.jit import Complex, Index, Real
 from .standard import Standard
 
 Mask = NDArray[np.bool_]
@@ -34,14 +34,9 @@ class Cells(NamedTuple):
     error: Real
     noise: Real  # The part of the diagonal of `error` that is rounding, and will not shrink.
 
-    def select(self, mask: Mask) -> "Cells":
+    def select(self, index: Mask | Index) -> "Cells":
         """Return some of the intervals."""
-        return Cells(*(field[mask] for field in self))
-
-    @property
-    def spread(self) -> Real:
-        """How far each eigenvalue may be from its `value`."""
-        return abs(self.slope) * self.d[:, None] + self.error.sum(axis=2)
+        return Cells._make(field[index] for field in self)
 
 
 class Search:
@@ -77,15 +72,13 @@ class Search:
             cells = self.enclose(w, d)
             self.budget -= w.size
             gap = abs((normal * cells.value).real - offset)
-            moves = abs((normal * cells.slope).real) * cells.d[:, None]
-            cells = cells.select(~_dominant(gap - moves, cells.error) & matters(cells))
             variation = abs((normal * cells.slope).real) * cells.d[:, None]
             variation += np.einsum("kii->ki", cells.error)
-            near = abs((normal * cells.value).real - offset) <= 4 * variation
-            flat = (near & (variation < 2 * cells.noise)).any(axis=1)
+            open_ = ~_dominant(gap - variation, cells.error) & matters(cells)
+            flat = ((gap <= 4 * variation) & (variation < 2 * cells.noise)).any(axis=1)
             done = (cells.d < 1e-12 * cells.w) | flat
-            found.append(cells.select(done))
-            cells = cells.select(~done)
+            found.append(cells.select(open_ & done))
+            cells = cells.select(open_ & ~done)
             if not cells.w.size or 2 * cells.w.size > self.budget:
                 return Cells(*map(np.concatenate, zip(*found, strict=True))), cells
             w, d = np.r_[cells.w - cells.d / 2, cells.w + cells.d / 2], np.tile(cells.d / 2, 2)
@@ -144,16 +137,18 @@ def neumann(Q: Real, right: Real) -> tuple[Real, Mask]:
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(9):
             right, Q = right + Q @ right, Q @ Q
-        converges = Q.max(axis=(-2, -1), initial=0.0) < 1e-30
+            Q[Q < 1e-150] = 0.0  # Products that underflow are very slow.
+            converges = Q.max(axis=(-2, -1), initial=0.0) < 1e-30
+            if converges.all():
+                break
     return np.where(converges[..., None, None], right, 0.0), converges
 
 
-def _dominant(gaps: Real, error: Real) -> Mask:
-    """Whether eigenvalues `gaps` from the line stay off it, by the best scaled Gershgorin discs."""
-    room = gaps - np.einsum("kii->ki", error)
+def _dominant(room: Real, error: Real) -> Mask:
+    """Whether eigenvalues `room` from the line stay off it, by the best scaled Gershgorin discs."""
     clear = (room > 0).all(axis=1)
-    if gaps.shape[1] > 1 and clear.any():
-        coupling = error[clear] * (1 - np.eye(gaps.shape[1])) / room[clear][:, :, None]
+    if room.shape[1] > 1 and clear.any():
+        coupling = error[clear] * (1 - np.eye(room.shape[1])) / room[clear][:, :, None]
         clear[clear] = abs(np.linalg.eigvals(coupling)).max(axis=1) < 1
     return clear
 
@@ -166,9 +161,10 @@ def tail(form: Standard, w: float) -> tuple[Real, Real]:
     n, nd = form.n, form.nd
     direct = form.terms[0, n:, nd:n], form.terms[0, nd:n, n:], form.terms[0, n:, n:]
     sizes = abs(form.terms)
-    sizes[0, nd:n, nd:n] = 0.0
+    distance = np.hypot(w, np.diagonal(sizes[0])[:nd])  # The least of |jw - a| for each state.
+    sizes[0, range(n), range(n)] = 0.0
     sizes = sizes.sum(axis=0)
-    sizes[:nd] /= w
+    sizes[:nd] /= distance[:, None]
     states, converges = neumann(sizes[:n, :n], sizes[:n, n:])
     total = sizes[n:, :n] @ states + sizes[n:, n:]
     radius = np.maximum(total - abs(direct[0]) @ abs(direct[1]) - abs(direct[2]), 0.0)

@@ -18,7 +18,7 @@ from .crossings import Search, tail
 from .margins import MOST_STATES, crossovers
 from .scales import frequency_range
 from .stability import stability
-from .standard import Standard, standard_form
+from .standard import Standard, semi_explicit, standard_form
 
 
 class DelayRange(NamedTuple):
@@ -49,11 +49,10 @@ def stable_range(system: System, delay: float | None) -> DelayRange:
         )
     lower, upper = 0.0, np.inf
     for form in _delay_loops(standard_form(system), h):
-        high, unchecked = frequency_range(system)[1] / 64, np.inf
-        if np.isinf(tail(form, np.inf)[1]).any():
-            unchecked = high = 640 * high
-        while high < unchecked and np.isinf(tail(form, high)[1]).any():
-            high *= 2
+        high = _highest_crossing(form, _bendixson(semi_explicit(system)))
+        unchecked = np.inf
+        if np.isinf(high):
+            unchecked = high = 100 * frequency_range(form)[1]
         found, left = Search(form).find(0.0, high, 1.0, 0.5, lambda cells: cells.w >= 0)
         for T, w in zip(*crossovers(found), strict=True):
             if w:
@@ -67,6 +66,24 @@ def stable_range(system: System, delay: float | None) -> DelayRange:
                 stacklevel=3,
             )
     return DelayRange(float(lower), float(upper))
+
+
+def _bendixson(form: Standard) -> float:
+    """Bound the frequency of a root on the axis, in a way that fast real poles do not inflate."""
+    A = form.terms[:, : form.n, : form.n]
+    if form.nd < form.n:
+        return np.inf
+    return 1.01 * sum(float(np.linalg.norm(M, 2)) for M in [(A[0] - A[0].T) / 2, *A[1:]])
+
+
+def _highest_crossing(form: Standard, known: float) -> float:
+    """Improve a `known` frequency above which no root is on the axis, whatever the delays."""
+    if np.isinf(tail(form, np.inf)[1]).any():
+        return known
+    w = frequency_range(form)[0]
+    while w < known and np.isinf(tail(form, w)[1]).any():
+        w *= 2
+    return min(w, known)
 
 
 def _chosen(system: System, delay: float | None) -> float:

@@ -231,7 +231,7 @@ def crossovers(found: Cells) -> tuple[Complex, Real]:
     A curve that touches the line at frequency zero stays on it, within rounding, for a while.
     That stretch is reported as zero.
     """
-    found = Cells(*(field[np.argsort(found.w)] for field in found))
+    found = found.select(np.argsort(found.w))
     apart = found.w - 8 * found.d > np.r_[0.0, (found.w + 8 * found.d)[:-1]]
     w = np.where(np.cumsum(apart) > 0, found.w, 0.0)
     gap = abs(found.value.real - 0.5)

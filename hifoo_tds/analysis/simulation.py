@@ -86,7 +86,7 @@ def unit_response(system: System, t: ArrayLike | None, tol: float, impulse: bool
     """Return the response to a unit step, or impulse, at time 0 on each input in turn."""
     form, m = _checked_form(system, tol), system.ninputs
     times = _read_times(_horizon(system) if t is None else t)
-    if np.ndim(t) == 0:
+    if t is None or np.ndim(t) == 0:
         times = np.linspace(0, times[0], _SAMPLES)
     if times.min() < 0 or not times[-1]:
         raise InputError(f"t: expected times from 0 on that end after 0, found {times.min():g}")
@@ -160,7 +160,8 @@ def _impulse_train(form: Standard, end: float) -> tuple[list[tuple[float, Real]]
     n, nd, m = form.n, form.nd, form.terms.shape[2] - form.n
     maps = form.terms[:, :, nd:].copy()
     maps[0, nd:n, : n - nd] = 0.0
-    kicks, impulses, order = [], [], count(1)
+    kicks: list[tuple[float, Real]] = []
+    impulses, order = [], count(1)
     queue, largest = [(0.0, 0, np.zeros((maps.shape[1], m)))], np.zeros((n - nd + m, m))
     while queue:
         time, number, arrived = heapq.heappop(queue)

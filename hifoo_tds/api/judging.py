@@ -90,7 +90,8 @@ def margins(loop: Any, controller: Any = None) -> Margins:
     """
     if controller is None:
         return loop_margins(io.as_system(loop))
-    return loop_margins(loop_transfer(io.as_plant(loop), io.as_controller(controller).system))
+    plant = io.as_plant(loop)
+    return loop_margins(loop_transfer(plant, io.as_controller(controller, plant).system))
 
 
 def delay_range(system: Any, delay: float | None = None) -> DelayRange:

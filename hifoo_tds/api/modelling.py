@@ -150,12 +150,11 @@ def _weight(value: Any, name: str) -> System | None:
     if value is None or (isinstance(value, list | np.ndarray) and not len(np.atleast_1d(value))):
         return None
     weight = _proper(value, name)
-    if (verdict := stability(weight).verdict) != "stable":
-        found = "a pole on or very near the imaginary axis" if verdict == "undecided" else verdict
+    if not (verdict := stability(weight)):
         raise InputError(
-            f"{name}: expected a stable weight, found {found}; a weight is outside the loop, so no "
-            "controller can move its poles. Shift a pole on the axis a little to the left (1/s "
-            "becomes 1/(s + e), with e far below the bandwidth), and mirror one on the right "
-            "(1/(s - a) becomes 1/(s + a), which has the same gain)"
+            f"{name}: expected a stable weight, found that {verdict.reason}. A weight is outside "
+            "the loop, so no controller can move its poles. Shift a pole on the axis a little to "
+            "the left (1/s becomes 1/(s + e), with e far below the bandwidth), and mirror one on "
+            "the right (1/(s - a) becomes 1/(s + a), which has the same gain)"
         )
     return weight

@@ -88,7 +88,7 @@ def cofactors(first: Quasi, second: Quasi) -> tuple[Quasi, Quasi]:
     if not first + second * -ratio:
         return ONE * ratio, ONE
     for root in sorted([*np.roots(first.terms[0]), *np.roots(second.terms[0])], key=abs):
-        factor = np.poly([root, root.conjugate()] if root.imag else [root]).real
+        factor = np.poly([root, root.conjugate()] if root.imag else [root]).real.astype(float)
         left, right = _divided(first, factor), _divided(second, factor)
         if left and right:
             return cofactors(left, right)

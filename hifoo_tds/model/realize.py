@@ -223,7 +223,7 @@ def _reachable(system: System) -> System:
 
 def _agree(first: System, second: System, parts: Sequence[_Part], rate: float) -> bool:
     """Compare two models near the frequency of each pole, in the units of each row and column."""
-    sizes = abs(np.concatenate([[rate], *(np.roots(part.ratio.den.terms[0]) for part in parts)]))
+    sizes = np.abs(np.concatenate([[rate], *(np.roots(part.ratio.den.terms[0]) for part in parts)]))
     s = np.unique(sizes[sizes > 0]) * 1.2345j
     s += np.minimum(abs(s), 1 / max(second.delays, default=1e-300)) / 2
     expected = second(s)

@@ -158,7 +158,8 @@ class System:
 
                 factors = splu(s[0] * self.E.sparse_at(s[0]) - self.A.sparse_at(s[0]))
                 return factors.solve(self.B(s[0]))[None]
-            return np.linalg.solve(s[:, None, None] * self.E(s) - self.A(s), self.B(s))
+            pencil = s[:, None, None] * self.E(s) - self.A(s)
+            return np.asarray(np.linalg.solve(pencil, self.B(s)), dtype=complex)
         except (np.linalg.LinAlgError, RuntimeError):
             if s.size == 1:
                 return np.full((1, *self.B.shape), np.nan, dtype=complex)

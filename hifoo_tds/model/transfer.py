@@ -105,10 +105,10 @@ def tf(num: Any, den: Any = None, delay: ArrayLike = 0.0) -> System:
                 f"{name}: expected one for all entries or {shape[0]} x {shape[1]} of them, "
                 f"found {' x '.join(map(str, given.shape))}"
             )
-    nums, dens, delays = (np.resize(given, shape) for given in (nums, dens, delays))
+    grids = (np.resize(given, shape) for given in (nums, dens, delays))
     return Transfer(
         [Ratio.of(n * Quasi.of([(h, 1.0)]), d) for n, d, h in zip(*row, strict=True)]
-        for row in zip(nums, dens, delays, strict=True)
+        for row in zip(*grids, strict=True)
     )
 
 
