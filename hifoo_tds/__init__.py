@@ -14,8 +14,9 @@ from .api.analysis import (
     stability,
     stability_radius,
 )
+from .api.design import DesignResult, design, load_result, sweep_orders
 from .api.judging import delay_range, forced_response, impulse_response, margins, step_response
-from .api.modelling import append, augw, block, feedback, parallel, series
+from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
@@ -31,15 +32,28 @@ from .report import (
     plot_sigma,
     plot_step,
 )
+from .synthesis.goals import Goal, SearchOptions
+from .synthesis.pid import PID
+from .synthesis.result import Progress, StabilizationError
+from .synthesis.structures import Decentralized, Parametric, Pattern
 
 __all__ = [
+    "PID",
     "AccuracyWarning",
     "Controller",
+    "Decentralized",
+    "DesignResult",
+    "Goal",
     "InputError",
     "Norm",
+    "Parametric",
+    "Pattern",
     "Plant",
+    "Progress",
     "Roots",
+    "SearchOptions",
     "Stability",
+    "StabilizationError",
     "System",
     "append",
     "augw",
@@ -47,6 +61,7 @@ __all__ = [
     "close_loop",
     "delay",
     "delay_range",
+    "design",
     "example_plant",
     "exp",
     "feedback",
@@ -58,8 +73,10 @@ __all__ = [
     "load_controller",
     "load_plant",
     "load_plants",
+    "load_result",
     "load_system",
     "margins",
+    "mixsyn",
     "parallel",
     "plot_bode",
     "plot_convergence",
@@ -75,5 +92,6 @@ __all__ = [
     "stability",
     "stability_radius",
     "step_response",
+    "sweep_orders",
     "tf",
 ]

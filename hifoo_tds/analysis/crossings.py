@@ -146,7 +146,7 @@ def neumann(Q: Real, right: Real) -> tuple[Real, Mask]:
 
 def _dominant(room: Real, error: Real) -> Mask:
     """Whether eigenvalues `room` from the line stay off it, by the best scaled Gershgorin discs."""
-    clear = (room > 0).all(axis=1)
+    clear = np.asarray((room > 0).all(axis=1))
     if room.shape[1] > 1 and clear.any():
         coupling = error[clear] * (1 - np.eye(room.shape[1])) / room[clear][:, :, None]
         clear[clear] = abs(np.linalg.eigvals(coupling)).max(axis=1) < 1

@@ -82,8 +82,13 @@ def forced_response(system: System, t: ArrayLike, u: ArrayLike, tol: float) -> T
     return TimeResponse(times, _outputs(problem, solution, elapsed)[..., 0], error)
 
 
-def unit_response(system: System, t: ArrayLike | None, tol: float, impulse: bool) -> TimeResponse:
-    """Return the response to a unit step, or impulse, at time 0 on each input in turn."""
+def unit_response(
+    system: System, t: ArrayLike | None, tol: float, impulse: bool, detailed: bool = False
+) -> TimeResponse:
+    """Return the response to a unit step, or impulse, at time 0 on each input in turn.
+
+    With `detailed`, the solver's own times are added, so that a plot shows fast transients too.
+    """
     form, m = _checked_form(system, tol), system.ninputs
     times = _read_times(_horizon(system) if t is None else t)
     if t is None or np.ndim(t) == 0:
@@ -96,9 +101,14 @@ def unit_response(system: System, t: ArrayLike | None, tol: float, impulse: bool
     signal = Piecewise(np.array([0, end]), np.array([[level, 0 * level]]))
     problem = Problem(form, signal, kicks, end)
     solution, error = _solve(problem, times, tol)
+    edges = solution.states.edges
+    own = np.linspace(edges[:-1], edges[1:] - 4 * SAME_TIME * end, 6).ravel()
+    own = np.union1d(times, own[(own >= times[0]) & (own <= times[-1])])
     if t is None:
-        settled = _settling_time(times, _outputs(problem, solution, times))
+        settled = _settling_time(own, _outputs(problem, solution, own))
         times = np.linspace(0, min(times[-1], 1.4 * max([settled, *system.delays])), _SAMPLES)
+    if detailed:
+        times = np.union1d(times, own[own <= times[-1]])
     shown = tuple(dirac for dirac in impulses if dirac.time <= times[-1] * (1 + SAME_TIME))
     return TimeResponse(times, _outputs(problem, solution, times), error, shown)
 

@@ -61,6 +61,10 @@ class Ratio:
         """Whether the highest power of s in the denominator has a delay."""
         return any(h and term.size > self.den.degree for h, term in self.den)
 
+    def cancelled(self) -> Ratio:
+        """Return the same function without the factors that its two sides share."""
+        return Ratio(*cofactors(self.num, self.den)) if self.num else Ratio(self.num)
+
     def __add__(self, other: Ratio) -> Ratio:
         mine, theirs = cofactors(self.den, other.den)
         return self.of(self.num * theirs + other.num * mine, self.den * theirs)

@@ -118,7 +118,7 @@ def plot_bode(system: Any, *, frequencies: ArrayLike | None = None, ax: Any = No
     gain = decibels(w)
     phase = np.where(np.isnan(gain), np.nan, sampling.unwrapped_phase(system, w))
     top, bottom = ax = axes(ax, 2)
-    for i, j in np.ndindex(system.shape):
+    for i, j in np.argwhere(np.isfinite(gain).any(axis=0)):
         (line,) = top.semilogx(w, gain[:, i, j], label=channel(system.shape, i, j))
         bottom.semilogx(w, phase[:, i, j], color=line.get_color())
     highest = np.nan_to_num(phase, nan=-np.inf).max()

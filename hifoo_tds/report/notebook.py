@@ -89,7 +89,8 @@ def transfer_html(controller: Controller) -> str:
     p, m = controller.system.shape
     if p * m <= _MOST_ENTRIES:
         entries = [
-            [g for j in range(m) if (g := expand(controller.system, i, j))] for i in range(p)
+            [g.cancelled() for j in range(m) if (g := expand(controller.system, i, j))]
+            for i in range(p)
         ]
         if all(len(row) == m for row in entries):
             return f'<div class="scroll">{fractions_html(entries)}</div>'

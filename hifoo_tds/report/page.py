@@ -15,7 +15,7 @@ import numpy as np
 from .. import io
 from ..analysis.margins import loop_margins, loop_transfer
 from ..io.atomic import write_atomically
-from ..model.assemble import closed
+from ..model.connect import feedback, operand
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
 from ..model.errors import AccuracyWarning
@@ -97,6 +97,8 @@ def _page(design: Design, plants: list[Plant], title: str) -> str:
         for plant, label in zip(plants, labels, strict=True)
     ]
     gains = notebook.gains_html(design)
+    meaning = " Here y is the error, so this is an ordinary negative feedback loop."
+    meaning *= all(map(_measures_error, plants))
     code = [
         f"<h3>{name}</h3><pre>{escape(write(K, title))}</pre>"
         for name, write in (("MATLAB", snippets.matlab), ("Python", snippets.python))
@@ -117,7 +119,7 @@ def _page(design: Design, plants: list[Plant], title: str) -> str:
 {_grid(summary)}
 {"".join(plots)}
 <h2>Controller</h2>
-<p>Order {K.order}, with the feedback u = +K y: x&prime; = A x + B y, u = C x + D y.</p>
+<p>Order {K.order}, with the feedback u&nbsp;=&nbsp;+K&nbsp;y.{meaning}</p>
 {gains and f"<h3>Parameters</h3>{gains}"}
 <h3>Matrices</h3>{notebook.matrices_html(K)}
 <h3>Transfer function</h3>{_attempt(lambda: notebook.transfer_html(K))}
@@ -169,31 +171,34 @@ def _factor(gain: float) -> str:
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:
     loop = close_loop(plant, K)
-
-    def tracking() -> System:
-        outer = -plant.system[-plant.nmeas :, -plant.ncon :] * K.system
-        return closed(outer, System(D=-np.eye(plant.nmeas)))
-
-    figures = []
+    process = -plant.system[-plant.nmeas :, -plant.ncon :]
+    drawings: dict[str, Callable[[Axes], object]] = {}
     if all(loop.shape):
-        figures.append(
-            _figure("Singular values from w to z.", lambda ax: plot_sigma(plant, K, ax=ax))
-        )
-        figures.append(_figure("Step response from w to z.", lambda ax: plot_step(loop, ax=ax)))
-    if DelayedMatrix.identity(plant.nmeas) == plant.D21:  # It measures an error, as from augw.
-        figures.append(
-            _figure("Response to a reference step.", lambda ax: plot_step(tracking(), ax=ax))
-        )
-    return [
-        *figures,
-        _figure("Nyquist curve at the controls.", lambda ax: plot_nyquist(plant, K, ax=ax)),
-        _figure("The rightmost characteristic roots.", lambda ax: plot_roots(loop, ax=ax)),
-        _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2),
-    ]
+        drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
+    if _measures_error(plant):
+        tracking = feedback(process * K, operand(1), -1)
+        effort = feedback(K.system, process, -1)
+        drawings["The outputs after a reference step."] = lambda ax: plot_step(tracking, ax=ax)
+        drawings["The controls after a reference step."] = lambda ax: plot_step(effort, ax=ax)
+    elif all(loop.shape):
+        drawings["Step response from w to z."] = lambda ax: plot_step(loop, ax=ax)
+    drawings["Nyquist curve at the controls."] = lambda ax: plot_nyquist(plant, K, ax=ax)
+    drawings["The rightmost characteristic roots."] = lambda ax: plot_roots(loop, ax=ax)
+    bode = _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2)
+    return [*(_figure(caption, draw) for caption, draw in drawings.items()), bode]
+
+
+def _measures_error(plant: Plant) -> bool:
+    """Whether w is a reference, as in a plant from `augw`: it reaches y directly and only so."""
+    if DelayedMatrix.identity(plant.nmeas) != plant.D21:
+        return False
+    through_states = System._of(plant.E, plant.A, plant.B1, plant.C2, plant.D21 * 0.0)
+    return bool(abs(through_states(0.7j)).max() < 1e-14)
 
 
 def _settings(design: Design) -> str:
-    options = {"order": design.controller.order, "objective": design.objective, **design.settings}
+    order = {} if "structure" in design.settings else {"order": design.controller.order}
+    options = {**order, "objective": design.objective, **design.settings}
     rows = [(name, str(value)) for name, value in {"seed": design.seed, **options}.items()]
     effort = f"{design.evaluations} evaluations in {design.seconds:.3g} s"
     return (

@@ -61,7 +61,7 @@ def plot_step(system: Any, t: ArrayLike | None = None, *, ax: Axes | None = None
     -------
     Axes
     """
-    response = unit_response(io.as_system(system), t, 1e-5, impulse=False)
+    response = unit_response(io.as_system(system), t, 1e-5, impulse=False, detailed=True)
     shape, ax = response.outputs.shape[1:], axes(ax)
     for i, j in np.ndindex(shape):
         ax.plot(response.time, response.outputs[:, i, j], label=channel(shape, i, j))

@@ -9,6 +9,7 @@ from ..analysis.scales import frequency_range
 from ..kernels.jit import Real
 from ..model.blocks import real_array
 from ..model.errors import InputError
+from ..model.ratio import expand
 from ..model.system import System
 from ..model.transfer import Transfer
 
@@ -49,9 +50,13 @@ def frequencies(
 
 def _rates(system: System) -> Real:
     """Return the frequencies at which something happens."""
-    if not isinstance(system, Transfer):
+    if isinstance(system, Transfer):
+        entries = [g for row in system.entries for g in row]
+    elif system.delays or system.nstates > 6:
         return np.array(frequency_range(system))
-    sides = [side for row in system.entries for g in row for side in (g.num, g.den)]
+    else:  # A controller, typically, whose zeros matter as much as its poles.
+        entries = [g for i, j in np.ndindex(system.shape) if (g := expand(system, i, j))]
+    sides = [side for g in entries for side in (g.num, g.den)]
     rates = [abs(r) for side in sides for h, p in side for r in (*np.roots(p), h and 1 / h) if r]
     return np.array(rates or [1.0])
 

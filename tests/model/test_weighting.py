@@ -42,3 +42,23 @@ def test_the_closed_loop_is_the_weighted_sensitivities():
 def test_bad_weights(weights, message):
     with pytest.raises(ht.InputError, match=message):
         ht.augw(ht.tf(1, [5, 1], 2), *weights)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_mixsyn_reaches_the_riccati_optimum_without_delays():
+    control = pytest.importorskip("control")
+    G, W1, W2 = control.tf(1, [1, -1]), control.tf([0.5, 1], [1, 0.1]), control.tf(0.2, 1)
+    optimum = control.mixsyn(G, W1, W2)[2][0]
+    assert ht.mixsyn(G, W1, W2).value == pytest.approx(optimum, rel=2e-3)
+
+
+def test_a_pid_for_negative_feedback():
+    G, W1 = ht.exp(-2 * s) / (5 * s + 1), (s / 2 + 0.2) / (s + 1e-3)
+    result = ht.mixsyn(G, W1, 0.1, structure=ht.PID())
+    Kp, Ki, Kd, Tf = (result.gains[name].item() for name in ("Kp", "Ki", "Kd", "Tf"))
+    z = 1j * np.geomspace(1e-4, 1e3, 100_000)
+    K = Kp + Ki / z + Kd * z / (Tf * z + 1)
+    S = 1 / (1 + K * np.exp(-2 * z) / (5 * z + 1))
+    peak = np.hypot(abs((z / 2 + 0.2) / (z + 1e-3) * S), abs(0.1 * K * S)).max()
+    assert min(Kp, Ki) > 0
+    assert result.value == pytest.approx(peak, rel=1e-4)

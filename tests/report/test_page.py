@@ -85,3 +85,13 @@ def test_the_matlab_snippets_rebuild_the_controller(tmp_path):
     for k, K in enumerate(CONTROLLERS):
         loaded = ht.load_controller(tmp_path / f"K{k}.mat")
         assert_allclose(loaded.response([0.5]), K.response([0.5]), rtol=1e-14)
+
+
+def test_a_tracking_loop_with_two_channels(tmp_path, design):
+    plant = ht.augw(ht.tf([[1, 0.1], [0, 1]], [5, 1], [[1, 2], [0, 3]]), 1)
+    K = ht.Controller(A=np.zeros((2, 2)), B=np.eye(2), C=0.1 * np.eye(2), D=0.5 * np.eye(2))
+    text = report(tmp_path, replace(design, controller=K), plant).text
+    assert "could not be computed" not in text
+    for part in ("after a reference step", "y is the error", "0.5 s + 0.1|s|0|0|0.5 s + 0.1|s|"):
+        assert part in text
+    assert f"Gain margin|{np.pi / 0.2:.4g}" in text  # The first loop is 0.1 exp(-s) / s.

@@ -91,3 +91,8 @@ def test_matplotlib_is_optional():
     code = "import sys; sys.modules['matplotlib'] = None; import hifoo_tds as h; h.plot_roots([1])"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "ImportError: plots need matplotlib" in run.stderr
+
+
+def test_step_shows_a_transient_far_faster_than_the_rest(ax):
+    G = 1 / (1e4 * s + 1) + s / (s + 1) ** 2 * 10
+    assert ht.plot_step(G, ax=ax).lines[0].get_ydata().max() == pytest.approx(10 / np.e, rel=0.02)
