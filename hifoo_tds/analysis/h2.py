@@ -61,15 +61,17 @@ def has_feedthrough(form: Standard) -> bool:
     return bool(limit > 1e-12 * Family.along_s(form).gain(start * 0.1 ** np.arange(6)).max())
 
 
-def integrate(form: Standard, tol: float) -> Quadrature:
+def integrate(form: Standard, tol: float, budget: int | None = None) -> Quadrature:
     """Integrate a strongly stable system without feedthrough, to the relative accuracy `tol`."""
     resolvent = resolvent_bound(form)
     edge = tail(form, np.eye(form.n - form.nd) if resolvent is None else resolvent).start
-    budget = 10 * Family.along_s(form).budget
-    nodes, weights, values = _panels(form, edge * np.append(0, 0.5 ** np.arange(6, -1, -1)), tol, 0)
+    budget = budget or 5 * Family.along_s(form).budget
+    nodes, weights, values = _panels(
+        form, edge * np.append(0, 0.5 ** np.arange(6, -1, -1)), tol, 0, budget
+    )
     estimates, rule = [], weights
     for octave in range(60):
-        more = _panels(form, np.array([edge, 2 * edge]), tol, weights @ values)
+        more = _panels(form, np.array([edge, 2 * edge]), tol, weights @ values, budget)
         nodes, weights, values = (
             np.append(*p) for p in zip((nodes, weights, values), more, strict=True)
         )
@@ -97,7 +99,9 @@ def h2_gradient(form: Standard, rule: Quadrature) -> Real:
     return gradient / (rule.value or 1.0)
 
 
-def _panels(form: Standard, edges: Real, tol: float, known: float) -> tuple[Real, Real, Real]:
+def _panels(
+    form: Standard, edges: Real, tol: float, known: float, budget: int
+) -> tuple[Real, Real, Real]:
     """Halve Gauss panels until each is clear of the roots and accurate beside the whole."""
     poles = Family.along_s(form.dynamics)
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
@@ -115,7 +119,7 @@ def _panels(form: Standard, edges: Real, tol: float, known: float) -> tuple[Real
         good = error <= 0.1 * tol * np.maximum(parts, (known + parts.sum()) / (4 * len(parts)))
         good &= poles.enclose(1j * centres, 0.5j * radii).doubt < np.inf
         spent += nodes.size
-        good |= (radii < 1e-14 * centres) | (spent > 10 * poles.budget)
+        good |= (radii < 1e-14 * centres) | (spent > budget)
         done.append((nodes[good].ravel(), weights[good].ravel(), values[good].ravel()))
         known += parts[good].sum()
         centres, radii = centres[~good], radii[~good] / 2

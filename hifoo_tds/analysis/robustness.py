@@ -50,7 +50,9 @@ def pseudospectral_abscissa(system: System, epsilon: float) -> float:
     return found.point.real
 
 
-def pseudospectrum_edge(form: Standard, epsilon: float, abscissa: float, tol: float) -> Boundary:
+def pseudospectrum_edge(
+    form: Standard, epsilon: float, abscissa: float, tol: float, budget: int | None = None
+) -> Boundary:
     """Find the line right of `abscissa` on which the resolvent `form` peaks at ``1 / epsilon``.
 
     The reciprocal of the peak grows with the line's position, so Newton's method is kept
@@ -61,7 +63,7 @@ def pseudospectrum_edge(form: Standard, epsilon: float, abscissa: float, tol: fl
     left, right, r, guesses = abscissa, np.inf, abscissa + epsilon, np.zeros(0)
     for _ in range(80):
         line = form.shifted(r)
-        peaks = bracket_peaks(line, asymptotic_gain(line.difference, tol), tol, guesses)
+        peaks = bracket_peaks(line, asymptotic_gain(line.difference, tol), tol, guesses, budget)
         guesses, gain = peaks.frequencies, peaks.gains[0]
         point, excess = complex(r, guesses[0]), 1 / gain - epsilon
         left, right = (left, r) if excess > 0 else (r, right)

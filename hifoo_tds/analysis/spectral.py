@@ -59,16 +59,18 @@ def estimate_roots(form: Standard, N: int, shift: complex = 0.0) -> Complex:
     L[range(nd), range(nd)] -= shift
     if n > nd:
         rest = np.r_[:nd, n:size]
-        algebraic = np.linalg.lstsq(L[nd:n, nd:n], L[nd:n, rest], rcond=1e-15)[0]
+        algebraic = np.linalg.solve(L[nd:n, nd:n], L[nd:n, rest])
         L = L[np.ix_(rest, rest)] - L[rest, nd:n] @ algebraic
     return np.linalg.eigvals(L) + complex(shift)
 
 
-def newton(form: Standard, starts: Complex, floor: float) -> tuple[Complex, Real]:
+def newton(
+    form: Standard, starts: Complex, floor: float, tol: float = 4 * _EPS
+) -> tuple[Complex, Real]:
     """Correct `starts` by Newton's method on the determinant.
 
     Returns the points and their uncertainties, inf where there was no convergence. An iteration
-    ends when rounding hides the determinant, or when the step is under `floor`.
+    ends when rounding hides the determinant, or when the step is under ``floor + tol |s|``.
     """
     family = Family.along_s(form.dynamics)
     s, errors = starts.astype(complex), np.full(len(starts), np.inf)
@@ -80,7 +82,7 @@ def newton(form: Standard, starts: Complex, floor: float) -> tuple[Complex, Real
         singular = np.isinf(found.det_noise)
         sane = -s[active].real * form.max_delay < 200
         s[active] -= step
-        length, least = abs(step), floor + 4 * _EPS * abs(s[active])
+        length, least = abs(step), floor + tol * abs(s[active])
         done = sane & (singular | (found.det_noise >= 1) | ((length <= least) & (length > 0)))
         with np.errstate(invalid="ignore"):
             errors[active[done]] = np.fmax(length * np.fmax(found.det_noise, 1), least)[done]

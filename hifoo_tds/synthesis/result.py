@@ -135,7 +135,11 @@ class StabilizationError(RuntimeError):
         The best attempt.
     abscissa : float
         Its closed loop's strong spectral abscissa.
+    result : Design or None
+        The whole result, if the objective was an abscissa and could be minimised all the same.
     """
+
+    result: Design | None = None
 
     def __init__(self, message: str, controller: Controller, abscissa: float) -> None:
         super().__init__(message, controller, abscissa)

@@ -1,0 +1,255 @@
+"""Entry functions for designing a controller, and the result that saves and shows itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from .. import io
+from ..synthesis import design as synthesis
+from ..synthesis.goals import Goal, SearchOptions
+from ..synthesis.result import Design, Progress, StabilizationError
+from ..synthesis.structures import Structure
+
+
+class DesignResult(Design):
+    __doc__ = Design.__doc__
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a MAT file with the struct ``K`` (``a b c d``) and every field of the result.
+
+        Parameters
+        ----------
+        path : path
+            An existing file is replaced only by a complete new one.
+        """
+        io.save_result(self, path)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the convergence of the starts.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        from ..report.plots import plot_convergence
+
+        return plot_convergence(self, ax=ax)
+
+    def report(self, path: str | PathLike[str], plant: Any, title: str | None = None) -> None:
+        """Write a self-contained HTML page on the design.
+
+        Parameters
+        ----------
+        path : path
+        plant : Plant or struct
+        title : str, optional
+        """
+        from ..report.page import write_report
+
+        write_report(self, io.as_plant(plant), path, title=title)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import design_html
+
+        return design_html(self)
+
+
+def design(
+    plant: Any,
+    order: int | None = None,
+    *,
+    structure: Structure | None = None,
+    objective: str = "hinf",
+    strictly_proper: bool = False,
+    initial: Any = None,
+    starts: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    decay_rate: float | None = None,
+    method: str = "cached",
+    controller_penalty: float = 0.0,
+    options: SearchOptions | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> DesignResult:
+    """Find a controller ``u = +K y`` that strongly stabilises and minimises a closed-loop norm.
+
+    Several starts are stabilised and then improved by nonsmooth optimisation. The result is a
+    local optimum. Its value and its stability are established on the true closed loop.
+
+    Parameters
+    ----------
+    plant : Plant, struct, Goal, or a list of them
+        With several, the worst is minimised. `Goal` adds weights, bounds and other objectives.
+    order : int, optional
+        The number of controller states. By default that of `structure` or `initial`, or else the
+        lowest there is.
+    structure : Pattern, Decentralized, PID or Parametric, optional
+        By default every entry of the controller is free.
+    objective : {"hinf", "h2", "abscissa", "radius", "pseudo-abscissa", "stabilize"}
+        ``"radius"`` minimises the reciprocal of the complex stability radius. ``"stabilize"``
+        stops at the first stable loop.
+    strictly_proper : bool
+        Leave out the controller's feedthrough D.
+    initial : Controller, result or struct, or a list of them, optional
+        Further starts. One that fits the structure is never made worse. A lower order is padded,
+        and a higher one truncated.
+    starts : int, optional
+        The number of random starts.
+    seed : int
+        The same seed gives the same controller, for any number of workers.
+    time_limit : float, optional
+        Seconds, not counting first-time compilation. Then, as on Ctrl-C, the best checked
+        controller so far is returned.
+    decay_rate : float, optional
+        Keep every closed-loop root left of ``-decay_rate``. The default is a millionth of the
+        plant's slowest rate, where the plant allows that.
+    method : {"cached", "predictor-corrector"}
+        How the search evaluates the H-infinity norm. The second is the paper's, and far slower.
+    controller_penalty : float
+        Adds this times the Frobenius norm of the controller's entries to the objective.
+    options : SearchOptions, optional
+    workers : int, optional
+        The number of threads; by default one for each core.
+    executor : concurrent.futures.Executor, optional
+        Runs the starts instead. Work that it loses is done locally.
+    progress : callable, optional
+        Called now and then with a `Progress`.
+
+    Returns
+    -------
+    DesignResult
+
+    Raises
+    ------
+    StabilizationError
+        If no stabilising controller is found. It carries the best attempt.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the result is not fully certified; its ``notes`` say why.
+    """
+    goals = _goals(plant)
+    first = next((goal.plant for goal in goals if not isinstance(goal.plant, str)), None)
+    request = synthesis.Request(
+        order=order,
+        structure=structure,
+        objective=objective,
+        strictly_proper=bool(strictly_proper),
+        initial=tuple(io.as_controller(K, first) for K in _listed(initial)),
+        starts=starts,
+        seed=seed,
+        time_limit=time_limit,
+        decay_rate=decay_rate,
+        method=method,
+        controller_penalty=controller_penalty,
+        options=options or SearchOptions(),
+    )
+    return DesignResult(**vars(synthesis.design(goals, request, workers, executor, progress)))
+
+
+def sweep_orders(
+    plant: Any,
+    orders: Iterable[int],
+    *,
+    objective: str = "hinf",
+    strictly_proper: bool = False,
+    initial: Any = None,
+    starts: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    decay_rate: float | None = None,
+    workers: int | None = None,
+) -> list[DesignResult]:
+    """Design for rising orders, each from the result before, so that no level is worse.
+
+    Parameters
+    ----------
+    plant : Plant, struct, Goal, or a list of them
+    orders : iterable of int
+    objective, strictly_proper, initial, starts, seed, time_limit, decay_rate, workers
+        As for `design`. The time limit is for each order.
+
+    Returns
+    -------
+    list of DesignResult
+        By ascending order. An order for which no stabilising controller is found is left out,
+        and Ctrl-C ends the list early.
+
+    Raises
+    ------
+    StabilizationError
+        If that is so for all orders.
+    """
+    results: list[DesignResult] = []
+    remaining = sorted(set(orders))
+    for order in remaining:
+        try:
+            result = design(
+                plant,
+                order,
+                objective=objective,
+                strictly_proper=strictly_proper,
+                initial=results[-1] if results else initial,
+                starts=starts,
+                seed=seed,
+                time_limit=time_limit,
+                decay_rate=decay_rate,
+                workers=workers,
+            )
+        except (StabilizationError, KeyboardInterrupt) as error:
+            interrupted = isinstance(error, KeyboardInterrupt)
+            if not results and (interrupted or order == remaining[-1]):
+                raise
+            if interrupted:
+                break
+            continue
+        results.append(result)
+        if result.stopped == "interrupted":
+            break
+    return results
+
+
+def load_result(path: str | PathLike[str]) -> DesignResult:
+    """Read a result that `DesignResult.save` or the command wrote.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    DesignResult
+        It can be the ``initial`` of another design.
+    """
+    return DesignResult(**vars(io.read_result(path)))
+
+
+def _goals(plant: Any) -> list[Goal]:
+    goals = [item if isinstance(item, Goal) else Goal(item) for item in _listed(plant)]
+    # Goals that share a plant keep sharing it, so that it is stabilised once.
+    given = {id(goal.plant): goal.plant for goal in goals}
+    plants = {
+        key: P if isinstance(P, str) and P == "controller" else io.as_plant(P)
+        for key, P in given.items()
+    }
+    return [replace(goal, plant=plants[id(goal.plant)]) for goal in goals]
+
+
+def _listed(value: Any) -> list[Any]:
+    """A list or tuple of models is several; a nested list of numbers is one gain."""
+    if value is None:
+        return []
+    if type(value) in (list, tuple) and not any(isinstance(v, list | int | float) for v in value):
+        return list(value)
+    return [value]

@@ -1,0 +1,89 @@
+"""Turn the end of a search into a result, or into an error that explains the failure."""
+
+import numpy as np
+
+from ..analysis.abscissa import rightmost
+from ..analysis.standard import standard_form
+from ..kernels.jit import Real
+from ..model.errors import InputError
+from ..model.loop import close_loop
+from .audit import Audit
+from .diagnosis import fixed_mode, has_runaway_gain
+from .problem import Problem
+from .result import Design, StabilizationError
+from .tournament import Tournament
+
+_HURRIED_BUDGET = 30_000
+
+
+def conclude(search: Tournament, stopped: str, notes: list[str], decay_rate: float) -> Design:
+    """Check the best controller to full accuracy, and say all that is known about it."""
+    problem = search.problem
+    if search.best is None:
+        nearest = min(search.runs, key=lambda run: run.value).x
+        raise _failure(problem, nearest, stopped, decay_rate)
+    quick, x = search.best
+    budget = _HURRIED_BUDGET if stopped else None
+    audit = Audit.of(problem, quick.controller, search.options.norm_tol, budget)
+    audit = audit if audit.is_finite else quick
+
+    abscissa = max(loop.rightmost.real_part for loop in audit.loops)
+    doubts = [doubt for finding in audit.findings for doubt in finding.doubts]
+    if not all(loop.rightmost.complete for loop in audit.loops):
+        doubts.append(
+            "the abscissa is that of the rightmost root found; a count did not confirm it"
+        )
+    notes = [*notes, *dict.fromkeys(doubts)]
+    if any(audit.violations):
+        notes.append("no controller was found that meets all the bounds; see the violations")
+    if -10 * (search.least_decay or 1e-6 * problem.space.scaling.low) < abscissa < 0:
+        notes.append("the loop is barely stable; ask for a decay_rate to keep it off the boundary")
+    if has_runaway_gain(problem, x):
+        notes.append(
+            "the controller's gain or speed is very high, and the infimum may be reached only at "
+            "infinite gain; weight the control, add noise, or set controller_penalty"
+        )
+    if stopped:
+        notes.append(f"the search ended early ({stopped}); this is the best controller so far")
+
+    aims = [goal.objective for goal in problem.goals if goal.bound is None]
+    worst = audit.worst
+    result = Design(
+        audit.controller,
+        str(min(aims or [problem.goals[0].objective], key=lambda aim: aim == "stabilize")),
+        *map(float, (worst.value, worst.lower, worst.upper, worst.frequency, abscissa)),
+        stable=all(loop.verdict for loop in audit.loops),
+        certified=not doubts,
+        values=tuple(float(finding.value) for finding in audit.findings),
+        violations=tuple(map(float, audit.violations)),
+        gains=problem.space.gains(problem.space.natural(x)[0]),
+        stationarity=float(search.stationarity),
+        stationarity_radius=float(search.radius),
+        histories=tuple(np.array(run.history, float) for run in search.runs if run.history),
+        evaluations=sum(run.evaluations for run in search.runs) + search.polishing,
+        stopped=stopped,
+        notes=tuple(notes),
+    )
+    if not all(loop.decays(decay_rate) for loop in audit.loops if loop.goal.bound is None):
+        error = _failure(problem, x, stopped, decay_rate)
+        error.result = result
+        raise error
+    return result
+
+
+def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> StabilizationError:
+    controller = problem.space.controller(x)
+    try:
+        forms = [standard_form(close_loop(goal.plant, controller)) for goal in problem.goals]
+        abscissa = max(rightmost(f, strong=True, budget=_HURRIED_BUDGET).real_part for f in forms)
+    except InputError:
+        abscissa = np.inf
+    aim = f"with the decay rate {decay_rate:g}" if decay_rate else "that stabilises"
+    advice = "try a higher order, more starts, or an initial controller"
+    cause = "the time limit came first" if stopped else fixed_mode(problem, x) or advice
+    return StabilizationError(
+        f"found no controller of order {controller.order} {aim}: {cause}. The best attempt has the "
+        f"strong spectral abscissa {abscissa:.6g}",
+        controller,
+        abscissa,
+    )

@@ -1,0 +1,86 @@
+"""Where the search begins: random controllers suited to the plant, and the user's own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.jit import Real
+from ..model.controller import Controller
+from ..model.delayed import DelayedMatrix
+from ..model.errors import InputError
+from ..model.system import System
+from .parameters import Map
+from .runs import Run
+
+_MARGIN = 1e-3  # Starts lie this far inside their bounds, on which the gradient would vanish.
+
+
+def random_runs(
+    space: Map, rng: np.random.Generator, count: int, boldness: float = 1.0
+) -> list[Run]:
+    """Draw stable controllers of modest gain, with their dynamics spread over the plant's band."""
+    low, high = space.scaling.band
+    places = (rng.permutation(count) + rng.random(count)) / max(count, 1)
+    runs = []
+    for w in low * (high / low) ** places:
+        q = space.draw(rng, w, boldness * 10 ** rng.uniform(-1.5, 0))
+        runs.append(run_from(space, q, w))
+    return runs
+
+
+def run_from(space: Map, q: Real, w: float | None = None) -> Run:
+    """Begin a run at the natural parameters `q`."""
+    scale = space.typical(q, w or float(np.sqrt(np.prod(space.scaling.band))))
+    return Run(space.unbounded(q, _MARGIN), np.minimum(scale, (space.upper - space.lower) / 2))
+
+
+def perturbed_runs(
+    space: Map, rng: np.random.Generator, centres: Sequence[Real], sizes: Real
+) -> list[Run]:
+    """Perturb the given parameters in turn, by these relative sizes."""
+    runs = []
+    for i, size in enumerate(sizes):
+        q = centres[i % len(centres)]
+        runs.append(
+            run_from(
+                space, q + size * np.maximum(abs(q), 0.1 * space.unit) * rng.normal(size=len(q))
+            )
+        )
+    return runs
+
+
+def resized(controller: Controller, order: int, poles: Real, inputs: Real) -> Controller:
+    """Keep the leading states, or add states with these `poles` that the output does not see."""
+    K, kept = controller.system, min(order, controller.order)
+    join, constant, zeros = DelayedMatrix.block, DelayedMatrix.constant, DelayedMatrix.zeros
+    added = order - kept
+    A = join([[K.A[:kept, :kept], None], [None, constant(np.diag(-poles[:added]))]])
+    B = join([[K.B[:kept, :]], [constant(inputs[:added])]])
+    C = join([[K.C[:, :kept], zeros(K.noutputs, added)]])
+    return Controller.from_system(System._of(DelayedMatrix.identity(order), A, B, C, K.D))
+
+
+def exact_start(space: Map, controller: Controller, fast: float) -> Real:
+    """Return the parameters of `controller`, padded with idle states of the rate `fast`."""
+    nu, ny = space.scaling.channels.shape
+    if controller.system.D.shape != (nu, ny):
+        raise InputError(
+            f"initial: expected a controller with {ny} input(s) and {nu} output(s), found "
+            f"{controller.system.ninputs} and {controller.system.noutputs}"
+        )
+    k = space.order
+    return space.fit(resized(controller, k, fast * (1 + np.arange(k) / 8), np.zeros((k, ny))))
+
+
+def padded_runs(
+    space: Map, rng: np.random.Generator, controller: Controller, count: int
+) -> list[Run]:
+    """Add states that listen to y, so that the gradient shows what using them would gain."""
+    scaling, k, runs = space.scaling, space.order, []
+    low, high = scaling.band
+    for w in low * (high / low) ** ((np.arange(count) + rng.random(count)) / count):
+        poles = w * np.exp(rng.uniform(-1, 1, k))
+        sizes = np.outer(np.sqrt(poles * scaling.gain(w)), scaling.measurements)
+        padded = resized(controller, k, poles, sizes * rng.normal(size=sizes.shape))
+        runs.append(run_from(space, space.fit(padded), w))
+    return runs

@@ -1,0 +1,186 @@
+"""The closed-loop quantities as the optimiser sees them: fast, with gradients, and unchecked."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from ..analysis import gradients, h2
+from ..analysis.bracketing import bracket_peaks
+from ..analysis.difference import asymptotic_gain, is_neutral, strong_chain
+from ..analysis.predictor_corrector import corrected_peaks
+from ..analysis.robustness import pseudospectrum_edge
+from ..analysis.spectral import estimate_roots, history_size, newton
+from ..analysis.stability import stability
+from ..analysis.standard import Standard, spectral_radius
+from ..kernels.descent import strong_norm
+from ..kernels.jit import Complex, Real
+from ..kernels.response import new_workspace, peak_gain
+from .affine import AffineLoop
+from .cache import Cache
+from .parameters import Map
+
+Evaluator = Callable[[Real], tuple[float, Real]]
+
+
+class Term:
+    """A function of theta. It never changes; `refined` and `anchored` return new ones."""
+
+    def __init__(self, loop: AffineLoop) -> None:
+        self.loop = loop
+
+    def evaluate(self, theta: Real) -> tuple[float, Real]:
+        """Return the value and its gradient. The value is inf outside the domain."""
+        raise NotImplementedError
+
+    def evaluator(self) -> Evaluator:
+        """Return `evaluate` for repeated use by one thread."""
+        return self.evaluate
+
+    def refined(self, missed: Complex) -> Term:
+        """Return a term that no longer overlooks these peaks (as jw) or roots."""
+        return self
+
+    def anchored(self, theta: Real) -> Term:
+        """Return a term that knows `theta` to be stabilising."""
+        return self
+
+
+class CachedGain(Term):
+    """The strong H-infinity norm, from the cached response."""
+
+    def __init__(self, loop: AffineLoop, space: Map, shift: float = 0.0) -> None:
+        super().__init__(loop)
+        self.cache = Cache(loop, space.pattern, space.delays, space.scaling, shift)
+        self.response, self.shape = self.cache.response, space.pattern.shape
+
+    def evaluate(self, theta: Real) -> tuple[float, Real]:
+        return self.evaluator()(theta)
+
+    def evaluator(self) -> Evaluator:
+        response, torus = self.response, self.cache.torus
+        space = new_workspace(response, self.shape)
+
+        def evaluate(theta: Real) -> tuple[float, Real]:
+            gradient = np.zeros(self.shape)
+            return strong_norm(response, torus, space, theta, np.inf, gradient), gradient
+
+        return evaluate
+
+    def refined(self, missed: Complex) -> Self:
+        finer = copy.copy(self)
+        finer.cache = self.cache.refined(abs(missed.imag))
+        return finer
+
+    def anchored(self, theta: Real) -> Term:
+        response = self.cache.response
+        space = new_workspace(response, self.shape)
+        if peak_gain(response, space, theta, np.inf) == np.inf:
+            return ExactGain(self.loop, paper=False, shift=response.shift)
+        anchored = copy.copy(self)
+        anchored.response = response._replace(winding=space.winding)
+        return anchored
+
+
+class ExactGain(Term):
+    """The strong H-infinity norm, computed afresh: by the paper's method, or by bracketing."""
+
+    def __init__(self, loop: AffineLoop, *, paper: bool, shift: float = 0.0) -> None:
+        super().__init__(loop)
+        self.paper, self.shift = paper, shift
+
+    def evaluate(self, theta: Real) -> tuple[float, Real]:
+        raw = self.loop.at(theta)
+        form = raw.normalized().shifted(self.shift)
+        if not stability(form, 20_000):
+            return np.inf, theta
+        limit, none = asymptotic_gain(form.difference, 0.1), np.zeros(0)
+        if self.paper:
+            w, gains = corrected_peaks(self.loop.eliminated(theta), none)
+        else:
+            w, gains = bracket_peaks(form, limit, 1e-4, none, 20_000)[:2]
+        if limit.value > gains[0]:
+            factors = gradients.factors_for(raw, form.difference.delays, limit.factors)
+            gradient = gradients.limit_gradient(raw, factors * np.exp(-self.shift * raw.delays))
+        else:
+            gradient = gradients.gain_gradient(raw, complex(self.shift, w[0]))[0]
+        return max(limit.value, gains[0]), self.loop.pull(gradient)
+
+
+class H2(Term):
+    """The H2 norm, for a structure that leaves no feedthrough."""
+
+    def evaluate(self, theta: Real) -> tuple[float, Real]:
+        raw = self.loop.at(theta)
+        form = raw.normalized()
+        if not stability(form, 20_000):
+            return np.inf, theta
+        rule = h2.integrate(form, 1e-6, 20_000)
+        return rule.value, self.loop.pull(h2.h2_gradient(raw, rule))
+
+
+class Abscissa(Term):
+    """The strong spectral abscissa, from one discretisation of modest size."""
+
+    def __init__(self, loop: AffineLoop, space: Map) -> None:
+        super().__init__(loop)
+        generic = loop.at(space.pattern)
+        self.neutral = is_neutral(generic.normalized())
+        self.most = max(8, 160 // max(1, history_size(generic)))
+        self.points = int(
+            np.clip(6 + space.scaling.band[1] * generic.max_delay / 4, 6, min(12, self.most))
+        )
+        self.size = generic.n + self.points * history_size(generic)
+        self.floor, self.guesses = 1e-12 * space.scaling.low, np.zeros(0, complex)
+
+    def evaluate(self, theta: Real) -> tuple[float, Real]:
+        raw = self.loop.at(theta)
+        root = self.rightmost(raw)
+        if self.neutral:
+            part = raw.difference.dynamics.normalized()
+            # Adding up absolute values usually shows at once that the chains lie further left.
+            sizes = np.exp(np.minimum(-root.real * part.delays[1:], 200))
+            if spectral_radius(np.tensordot(sizes, abs(part.terms[1:]), 1)) >= 1:
+                chain, delayed = strong_chain(part)
+                if chain > root.real:
+                    factors = gradients.factors_for(raw, part.delays[1:], delayed)
+                    return chain, self.loop.pull(gradients.chain_gradient(raw, factors))
+        if root.real == -np.inf:
+            return -np.inf, 0 * theta
+        return root.real, self.loop.pull(gradients.root_gradient(raw, root))
+
+    def rightmost(self, raw: Standard) -> complex:
+        estimates = estimate_roots(raw, self.points)
+        estimates = estimates[estimates.imag >= 0]
+        starts = estimates[np.argsort(-estimates.real)[:4]]
+        if raw.dynamics.max_delay and starts.size:
+            limits, errors = newton(raw, np.append(starts, self.guesses), self.floor, 1e-9)
+            starts = limits[np.isfinite(errors)] if np.isfinite(errors).any() else starts
+        return complex(starts[starts.real.argmax()]) if starts.size else complex(-np.inf)
+
+    def refined(self, missed: Complex) -> Self:
+        finer = copy.copy(self)
+        finer.guesses = np.append(missed, self.guesses)[:8]
+        needed = 6 + abs(missed).max(initial=0.0) * self.loop.base.max_delay
+        finer.points = int(min(max(self.points + 2, min(needed, 2 * self.points)), self.most))
+        return finer
+
+
+class PseudoAbscissa(Abscissa):
+    """The pseudospectral abscissa, for a loop whose w and z are the perturbation's ports."""
+
+    def __init__(self, loop: AffineLoop, space: Map, epsilon: float) -> None:
+        super().__init__(loop, space)
+        self.epsilon = epsilon
+
+    def evaluate(self, theta: Real) -> tuple[float, Real]:
+        abscissa, gradient = super().evaluate(theta)
+        if not self.epsilon or not np.isfinite(abscissa):
+            return abscissa, gradient
+        raw = self.loop.at(theta)
+        edge = pseudospectrum_edge(raw.normalized(), self.epsilon, abscissa, 1e-3, 2000).point
+        by_terms, by_real_part = gradients.gain_gradient(raw, edge)
+        return edge.real, self.loop.pull(by_terms) / -by_real_part

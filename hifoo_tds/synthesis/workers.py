@@ -1,0 +1,125 @@
+"""Run the starts side by side: on threads, or on any executor."""
+
+from __future__ import annotations
+
+import copy
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from .problem import Problem
+from .runs import Deadline, Run, guarded
+
+logger = logging.getLogger(__name__)
+
+_lock = threading.Lock()
+_users: list[Any] = []
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS to one thread while any design runs.
+
+    The starts use the cores, and results must not depend on how many there are.
+    """
+    with _lock:
+        _users.append(None if _users else _libraries().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _users.pop()) is not None:
+                limit.restore_original_limits()
+
+
+class Workers:
+    """Applies a task to many runs. The outcome does not depend on who does the work."""
+
+    def __init__(self, count: int | None, executor: Executor | None, deadline: float) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.count = count or min(cores or 1, 16)
+        self.foreign, self.deadline = executor, Deadline(deadline)
+        self.threads = ThreadPoolExecutor(self.count, "hifoo-tds")
+        self.interrupted = threading.Event()
+
+    def should_stop(self) -> bool:
+        return self.interrupted.is_set() or self.deadline()
+
+    def close(self) -> None:
+        """Make the threads leave their runs as they are."""
+        self.interrupted.set()
+        self.threads.shutdown(cancel_futures=True)
+
+    def apply(
+        self, task: Callable[..., Run], problem: Problem, runs: Sequence[Run], *arguments: object
+    ) -> None:
+        """Advance each run in place by ``task(problem, run, *arguments, stop)``."""
+        if self.foreign is not None:
+            runs = self._elsewhere(self.foreign, task, problem, runs, arguments)
+        arguments = (*arguments, self.should_stop)
+        # Interpreted code on small matrices holds the GIL, and threads would only contend for it.
+        if self.count == 1 or len(runs) < 2 or not problem.frees_interpreter(task.__name__):
+            for run in runs:
+                guarded(task, problem, run, *arguments)
+            return
+        futures = [self.threads.submit(guarded, task, problem, run, *arguments) for run in runs]
+        while wait(futures, 0.2).not_done:  # Without a timeout, Windows would not see Ctrl-C.
+            pass
+        for future in futures:
+            future.result()
+
+    def _elsewhere(
+        self,
+        executor: Executor,
+        task: Callable[..., Run],
+        problem: Problem,
+        runs: Sequence[Run],
+        arguments: tuple[object, ...],
+    ) -> list[Run]:
+        """Send the runs to the user's executor, and return those that it lost."""
+        futures, lost = {}, list(runs)
+        try:
+            for run in runs:
+                job = _Job(task, problem, run, (*arguments, self.deadline))
+                futures[executor.submit(job.work)] = run
+            # Runs that are still queued at the deadline need not be waited for.
+            while wait(futures, 0.2).not_done and not Deadline(self.deadline.when + 0.5)():
+                pass
+        except BrokenExecutor as error:
+            logger.warning("the executor is broken, so its work is done here: %s", error)
+        finally:
+            for future, run in futures.items():
+                if not future.done():
+                    future.cancel()
+                    continue
+                try:
+                    vars(run).update(vars(copy.deepcopy(future.result())))
+                    lost.remove(run)
+                except (Exception, CancelledError) as error:  # A fault of ours will recur here.
+                    logger.warning("a worker failed, so its start is continued here: %r", error)
+        return lost
+
+
+class _Job:
+    """One instalment, as a single object that an executor will not look into."""
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts = parts
+
+    def work(self) -> Run:
+        # A copy is writable, whatever the transport did, and leaves the original for a retry.
+        task, problem, run, arguments = copy.deepcopy(self.parts)
+        with one_blas_thread():
+            return guarded(task, problem, run, *arguments)
