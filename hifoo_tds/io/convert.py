@@ -19,7 +19,7 @@ from .partition import has_groups, partition
 from .plain import plain
 from .reading import naming
 from .search import LOOSE, MODEL_CLASSES, Role, candidates, kind_of, only
-from .values import UNDECODED, MatlabObject, describe, is_cell, is_numeric
+from .values import UNDECODED, MatlabObject, is_cell, is_numeric, mention
 
 _ADVICE = {
     "frd": "It holds only samples of a response: fit a model to them, as with fitfrd or tfest",
@@ -183,10 +183,7 @@ def _refusal(value: Any, role: Role) -> str:
         advice = "Take its controller, or close the loop with close_loop"
     elif is_cell(value) and value.size and all(map(kind_of, value.flat)):
         advice = "Choose one of them by its index, or read them all with load_plants"
-    found = (
-        "None" if value is None else "text" if isinstance(value, str) else f"a {describe(value)}"
-    )
-    return f"expected a {role}, found {found}" + (f". {advice}" if advice else "")
+    return f"expected a {role}, found {mention(value)}" + (f". {advice}" if advice else "")
 
 
 def _require_loop(fields: dict[str, Any], ncon: int, nmeas: int, B: str, C: str) -> None:

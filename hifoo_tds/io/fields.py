@@ -60,13 +60,13 @@ def model_fields(struct: Mapping[Any, Any], loose: bool = False) -> dict[str, An
     )
     for name in names:
         usual = _KNOWN.get(name.lower())
-        if usual is None or (loose and (name == "dt" or (name in "abcde" and "A" in struct))):
+        if usual is None or (loose and _is_bystander(name, usual, struct)):
             if usual not in fields:
                 extras[name] = struct[name]
         elif usual not in fields or is_empty(fields[usual]):
             fields[usual], spelling[usual] = struct[name], name
         elif (
-            usual not in "zpk"
+            usual not in ("z", "p", "k")
             and not is_empty(struct[name])
             and not _same(fields[usual], struct[name])
         ):
@@ -76,6 +76,10 @@ def model_fields(struct: Mapping[Any, Any], loose: bool = False) -> dict[str, An
             )
     _check_extras(fields, {name: value for name, value in extras.items() if _is_data(value)})
     return fields
+
+
+def _is_bystander(name: str, usual: str, variables: Mapping[Any, Any]) -> bool:
+    return name in ("dt", "ts") or (usual in BLOCKS and name != usual and "A" in variables)
 
 
 def _check_extras(fields: dict[str, Any], extras: dict[str, Any]) -> None:
@@ -91,7 +95,7 @@ def _check_extras(fields: dict[str, Any], extras: dict[str, Any]) -> None:
         if meant and name.lower() != bare and (meant in BLOCKS or meant[0] in "hIO"):
             raise InputError(f"{name}: expected the name {meant}. Rename the field, or remove it")
         is_delay = not has_delays and _LIKE_A_DELAY.fullmatch(bare)
-        if is_delay or _LIKE_A_FIELD.fullmatch(bare) or name in ("b", "c", "d", "e", "dt"):
+        if is_delay or _LIKE_A_FIELD.fullmatch(bare) or meant in (*BLOCKS, "Ts"):
             doubtful.append(name)
     if doubtful:
         warnings.warn(

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from ..model.errors import InputError
 
 MAX_BYTES = 2**30  # Of the file, and of its contents once unpacked.
+MAX_TEXT_BYTES = 2**28  # Text takes many times its own size to parse.
 MAX_NUMBERS = MAX_BYTES // 8
 MAX_ARRAYS = 500_000  # Variables, fields and elements of cells.
 MAX_DEPTH = 64

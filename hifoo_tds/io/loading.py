@@ -1,7 +1,7 @@
 """Load models from files."""
 
 from collections.abc import Callable
-from importlib import resources
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..model.controller import Controller
@@ -11,6 +11,8 @@ from ..model.system import System
 from .convert import Workspace, as_controller, as_plant, as_system
 from .reading import FilePath, naming, read_mat
 from .search import LOOSE, Role, by_array, candidates, elements, lookup, only
+
+EXAMPLES = {f"example{n}": Path(__file__).parents[1] / f"examples/example{n}.mat" for n in (1, 2)}
 
 _Model = TypeVar("_Model")
 
@@ -124,10 +126,7 @@ def example_plant(number: int) -> Plant:
     """
     if number not in (1, 2):
         raise InputError(f"number: expected 1 or 2, found {number!r}")
-    with resources.as_file(
-        resources.files("hifoo_tds") / f"examples/example{int(number)}.mat"
-    ) as path:
-        return load_plant(path)
+    return load_plant(EXAMPLES[f"example{int(number)}"])
 
 
 def _load(

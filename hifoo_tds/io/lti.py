@@ -12,9 +12,9 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from .fields import BLOCKS
-from .rational import rational_model
+from .rational import is_rational, rational_model
 from .structs import struct_model
-from .values import describe, is_empty
+from .values import is_empty, mention
 
 _DAY = 86400.0
 _SECONDS = {
@@ -58,9 +58,12 @@ def lti_model(fields: dict[str, Any]) -> Plant | System:
 
 def _core(fields: dict[str, Any]) -> Plant | System:
     """Return the model as it is before its input, output and internal delays."""
-    is_rational = {"num", "den"} <= fields.keys() or {"z", "p", "k"} <= fields.keys()
-    if is_rational and "A" not in fields:
-        return rational_model(fields)
+    if is_rational(fields):
+        if not {*"ABC"} <= {name[0] for name in fields if name in BLOCKS}:
+            return rational_model(fields)
+        warnings.warn(
+            "there is a transfer function too, but the model read is A, B, C and D", stacklevel=2
+        )
     if not fields.keys() & set(BLOCKS):
         raise InputError("expected the fields A, B, C and D, or num and den, or z, p and k")
     if (
@@ -117,7 +120,7 @@ def _in_seconds(system: System, unit: Any) -> System:
     if is_empty(unit):
         return system
     if not isinstance(unit, str) or unit.lower() not in _SECONDS:
-        found = repr(unit) if isinstance(unit, str) else f"a {describe(unit)}"
+        found = repr(unit) if isinstance(unit, str) else mention(unit)
         raise InputError(f"TimeUnit: expected one of {', '.join(_SECONDS)}, found {found}")
     length = _SECONDS[unit.lower()]
     if length == 1:

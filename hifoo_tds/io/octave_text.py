@@ -172,7 +172,7 @@ class _Parser:
         words = self._words()
         parse = _complex if is_complex else _real
         try:
-            numbers = np.array([parse(word) for word in words], complex if is_complex else float)
+            numbers = np.fromiter(map(parse, words), complex if is_complex else float)
         except ValueError as error:
             self._position = self._data.find(error.args[0], start)
             raise self._error(f"expected a number, found {_shown(error.args[0])}") from None

@@ -1,5 +1,6 @@
 """Realise the polynomials of a ``tf``, or the zeros and poles of a ``zpk``."""
 
+from collections.abc import Collection
 from functools import reduce
 from typing import Any
 
@@ -12,7 +13,12 @@ from ..model.delayed import dense
 from ..model.errors import InputError
 from ..model.system import System
 from ..model.transfer import tf
-from .values import cell, describe, is_cell, is_empty, is_numeric
+from .values import cell, is_cell, is_empty, is_numeric, mention
+
+
+def is_rational(names: Collection[str]) -> bool:
+    """Whether `names` include the fields of a ``tf`` or of a ``zpk``."""
+    return {"num", "den"} <= set(names) or {"z", "p", "k"} <= set(names)
 
 
 def rational_model(fields: dict[str, Any]) -> System:
@@ -23,12 +29,12 @@ def rational_model(fields: dict[str, Any]) -> System:
     if "num" in fields and "den" in fields:
         num, den = _entries("num", fields["num"]), _entries("den", fields["den"])
         if 1 not in (num.size, den.size) and num.shape != den.shape:
-            raise InputError(f"den: expected a {describe(num)}, as num is, found a {describe(den)}")
+            raise InputError(f"den: expected {mention(num)}, as num is, found {mention(den)}")
         return tf(num.tolist(), den.tolist(), delays)
     zeros, poles = _entries("z", fields["z"]), _entries("p", fields["p"])
     gains = np.atleast_2d(dense(real_array("k", fields["k"])))
     if not zeros.shape == poles.shape == gains.shape:
-        raise InputError(f"z, p: expected one entry for each in k, which is a {describe(gains)}")
+        raise InputError(f"z, p: expected one entry for each in k, which is {mention(gains)}")
     num, den = zeros.copy(), poles.copy()
     for index in np.ndindex(gains.shape):
         num[index] = gains[index] * _polynomial("z", zeros[index])
@@ -77,7 +83,7 @@ def _entries(name: str, value: Any) -> NDArray[np.object_]:
         flat_list = isinstance(item, list | tuple) and all(np.isscalar(x) for x in item)
         vector = np.asarray(dense(item) if is_numeric(item) or flat_list else None)
         if not is_numeric(vector) or sum(length > 1 for length in vector.shape) > 1:
-            raise InputError(f"{name}: expected a vector for each entry, found {describe(item)}")
+            raise InputError(f"{name}: expected a vector for each entry, found {mention(item)}")
         vectors.append(vector.ravel())
     return cell(vectors, grid.shape)
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..model.errors import InputError
 from .hdf5 import read_hdf5
-from .limits import MAX_BYTES, Budget, corrupt, over_limit
+from .limits import MAX_BYTES, MAX_TEXT_BYTES, Budget, corrupt, over_limit
 from .mat4 import read_v4, v4_byte_order
 from .mat5 import read_v5
 from .octave_text import is_octave_text, read_octave_text
@@ -105,6 +105,8 @@ def _read(path: Path) -> dict[str, Any]:
     if v4_byte_order(head):
         return read_v4(path.read_bytes())
     if is_octave_text(head):
+        if size > MAX_TEXT_BYTES:
+            raise over_limit(f"{size:,} bytes of text", f"{MAX_TEXT_BYTES:,}")
         return read_octave_text(path.read_bytes())
     if head.startswith(b"MATLAB "):
         raise corrupt("its header is incomplete")
@@ -114,9 +116,9 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _read_zipped(data: bytes) -> dict[str, Any]:
     stream = zlib.decompressobj(wbits=31)
-    unpacked = stream.decompress(data, MAX_BYTES // 16)
+    unpacked = stream.decompress(data, MAX_TEXT_BYTES)
     if stream.unconsumed_tail:
-        raise over_limit("more zipped text", f"{MAX_BYTES // 16:,} bytes")
+        raise over_limit("more zipped text", f"{MAX_TEXT_BYTES:,} bytes")
     if not stream.eof or stream.unused_data:
         raise corrupt("it does not unzip in full")
     if not is_octave_text(unpacked[: 2**16]):

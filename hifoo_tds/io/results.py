@@ -11,7 +11,7 @@ from ..synthesis.result import Design
 from .convert import as_controller
 from .reading import FilePath, naming, read_mat
 from .search import contents
-from .values import describe
+from .values import mention
 from .writing import write_mat
 
 FORMAT_VERSION = 1
@@ -106,7 +106,7 @@ def read_result(path: FilePath) -> Design:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         except (AttributeError, LookupError, TypeError, ValueError, OverflowError):
-            found = describe(variables[name])
+            found = mention(variables[name])
             raise InputError(f"{name}: expected it as it was saved, found {found}") from None
 
     def gains(stored: dict[str, Any]) -> dict[str, Any]:

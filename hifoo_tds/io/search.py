@@ -11,6 +11,7 @@ import numpy as np
 from ..model.errors import InputError
 from .fields import BLOCKS, known_names
 from .partition import has_groups
+from .rational import is_rational
 from .structs import is_partitioned
 from .values import (
     LTI_CLASSES,
@@ -21,6 +22,7 @@ from .values import (
     is_empty,
     is_numeric,
     listed,
+    mention,
 )
 
 LOOSE = "."  # Stands for the file's variables taken together as one struct.
@@ -57,7 +59,8 @@ def kind_of(value: Any) -> Kind:
         return Kind.PLANT
     if ("A" in names and (len(blocks) > 1 or "hA" in names)) or is_partitioned(names):
         return Kind.SYSTEM if "A" in names or "D11" in names else Kind.FRAGMENT
-    if {"num", "den"} <= names or {"z", "p", "k"} <= names:
+    numeric = known_names(n for n in value if not isinstance(value[n], Mapping | MatlabObject))
+    if is_rational(numeric):
         return Kind.SYSTEM
     return Kind.FRAGMENT if blocks in ({"A"}, {"D"}) else Kind.OTHER
 
@@ -143,16 +146,8 @@ def only(found: Mapping[str, Any], role: Role) -> tuple[str, Any]:
 def contents(variables: Mapping[str, Any]) -> str:
     """Say what `variables` holds."""
     names = [name for name in variables if not str(name).startswith("__")]
-    described = (f"{name} ({_summary(variables[name])})" for name in names)
+    described = (f"{name} ({describe(variables[name])})" for name in names)
     return f"It holds {listed(described) or 'nothing'}"
-
-
-def _summary(value: Any) -> str:
-    """Describe a value, naming the objects directly inside it, which may be what the user meant."""
-    if not isinstance(value, Mapping):
-        return describe(value)
-    inside = [f"{name}: {describe(v)}" for name, v in value.items() if isinstance(v, MatlabObject)]
-    return f"struct with {listed(inside, 4)}" if inside else describe(value)
 
 
 def lookup(variables: Mapping[str, Any], variable: str) -> Any:
@@ -176,7 +171,7 @@ def _field(value: Any, name: str, place: str) -> Any:
     fields = value.properties if isinstance(value, MatlabObject) else value
     if not isinstance(fields, Mapping):
         raise InputError(
-            f"{place}: expected a struct with the field {name}, found a {describe(value)}"
+            f"{place}: expected a struct with the field {name}, found {mention(value)}"
         )
     if name not in fields:
         spelling = {str(field).lower(): field for field in fields}

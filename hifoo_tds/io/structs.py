@@ -10,7 +10,7 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from .fields import BLOCKS, PLANT_BLOCKS
-from .values import MatlabObject, describe, is_cell, is_empty
+from .values import MatlabObject, describe, is_cell, is_empty, mention
 
 _HIFOO_NAMES = {"B": "B2", "C": "C2", "D": "D22"}
 
@@ -28,7 +28,7 @@ def struct_model(fields: dict[str, Any]) -> Plant | System:
     for name in BLOCKS:
         if name not in fields and any(read_delays(f"h{name}", fields.get(f"h{name}"))):
             raise InputError(f"{name}: expected the matrices for the delays in h{name}, found none")
-        _refuse_objects(name, fields.get(name))
+        _check_terms(name, fields.get(name))
     names = [name for name in (PLANT_BLOCKS if partitioned else "EABCD") if name in fields]
     delays = {f"h{name}": fields.get(f"h{name}") for name in names}
 
@@ -78,10 +78,12 @@ def _numbered(fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _refuse_objects(name: str, value: Any) -> None:
+def _check_terms(name: str, value: Any) -> None:
+    if is_cell(value) and sum(length > 1 for length in value.shape) > 1:
+        raise InputError(f"{name}: expected a row or column of matrices, found {mention(value)}")
     for term in value.flat if is_cell(value) else value if isinstance(value, list) else [value]:
         if isinstance(term, MatlabObject) or (isinstance(term, dict) and term):
-            raise InputError(f"{name}: expected real numbers, found a {describe(term)}")
+            raise InputError(f"{name}: expected real numbers, found {mention(term)}")
 
 
 def _is_stack(value: Any) -> bool:
@@ -94,10 +96,6 @@ def _terms(value: Any, delays: Any, axis: int) -> Any:
         return None
     if _is_stack(value):
         return list(np.moveaxis(value, axis, 0))
-    if is_cell(value):
-        if sum(length > 1 for length in value.shape) > 1:
-            raise InputError(f"expected a row or column of matrices, found a {describe(value)}")
-        return value
     # squeeze_me leaves a stack of rows or of columns as a matrix, and its delays as a 1-D array.
     squeezed = isinstance(value, np.ndarray) and isinstance(delays, np.ndarray) and delays.ndim == 1
     if squeezed and value.shape[1:] == delays.shape != (1,) and not value.flags.c_contiguous:

@@ -1,5 +1,6 @@
 """The Python values that stand for MATLAB's, whichever format they came from."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -102,7 +103,11 @@ def describe(value: Any) -> str:
         discrete = is_numeric(period) and np.any(period)
         return f"{'discrete-time ' if discrete else ''}{value.classname} object"
     if isinstance(value, Mapping):
-        return f"struct with the fields {listed(map(str, value), 8)}" if value else "empty struct"
+        names = (
+            f"{name} ({item.classname})" if isinstance(item, MatlabObject) else str(name)
+            for name, item in value.items()
+        )
+        return f"struct with the fields {listed(names, 8)}" if value else "empty struct"
     if isinstance(value, str):
         return "text"
     if not isinstance(value, np.ndarray) and not sparse.issparse(value):
@@ -117,6 +122,16 @@ def describe(value: Any) -> str:
         )
     kind = "sparse " * sparse.issparse(value) + "complex " * (value.dtype.kind == "c")
     return f"{size} {kind}{'matrix' if value.ndim <= 2 else 'array'}"
+
+
+def mention(value: Any) -> str:
+    """Return `describe` as it reads in a sentence."""
+    if isinstance(value, MatlabObject):
+        return f"an object of class {value.classname}"
+    words = "None" if value is None else describe(value)
+    if words in ("None", "text"):
+        return words
+    return f"an {words}" if re.match("[aeio8]|1[18] ", words, re.IGNORECASE) else f"a {words}"
 
 
 def listed(names: Iterable[str], most: int = 20) -> str:

@@ -18,7 +18,7 @@ from .fields import PLANT_BLOCKS
 from .limits import check_depth
 from .reading import FilePath
 from .search import MODEL_CLASSES
-from .values import MatlabObject, StructArray, cell, describe, is_cell, is_numeric
+from .values import MatlabObject, StructArray, cell, is_cell, is_numeric, mention
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 
@@ -87,7 +87,7 @@ def _stored(value: Any, name: str, depth: int) -> Any:
     if is_numeric(value):
         array: Any = value if sparse.issparse(value) else np.atleast_2d(value)
         return array if array.dtype.kind in "bc" else array.astype(float)
-    raise InputError(f"{name}: expected a value that a MAT file can hold, found {describe(value)}")
+    raise InputError(f"{name}: expected a value that a MAT file can hold, found {mention(value)}")
 
 
 def _delay_struct(model: Plant | System) -> dict[str, Any]:
