@@ -17,11 +17,13 @@ from ..model.errors import AccuracyWarning, InputError
 from ..model.plant import Plant
 from ..model.system import System
 from .crossings import Cells, Mask, Search, tail
+from .difference import asymptotic_gain, difference_radius
 from .scales import frequency_range
 from .stability import stability
 from .standard import Standard, standard_form
 
 MOST_STATES = 400
+_MOST_BANDS = 40  # Each reaches four times as high as the last.
 _FAINT = 1e-6  # A gain margin beyond 120 dB counts as infinite.
 _TAIL = 1e-3  # How closely a margin that is approached at infinite frequency is pursued.
 
@@ -150,27 +152,32 @@ class _Channel:
         self._record_real(at_rest.value[:, 0].real, at_rest.w)
         centre, limit = (float(x[0, 0]) for x in tail(self.open_loop, np.inf))
         low, gains, phases = 0.0, True, True
-        for _ in range(60):
+        for band in range(_MOST_BANDS):
             radius = float(tail(self.open_loop, high)[1][0, 0])
-            if gains:
-                gains = self._search_real(low, high) and not self._gain_tail(centre, radius, limit)
-            if phases:
-                phases = self._search_unit(low, high) and abs(abs(centre) - 1) <= radius
-                if phases and radius <= limit * (1 + _TAIL) + 1e-9:
-                    phases = self._doubt("phase and delay", high)
+            gains = gains and self._search_real(low, high)
+            gains = gains and not self._gain_tail(centre, radius, limit)
+            phases = phases and self._search_unit(low, high) and abs(abs(centre) - 1) <= radius
+            # If even the limit of the tail meets the critical set, no band will be the last.
+            last, enough = band == _MOST_BANDS - 1, band >= 2
+            if gains and (last or (enough and abs(centre + 1) <= limit)):
+                gains = self._doubt("gain", high)
+            if phases and (last or (enough and abs(abs(centre) - 1) <= limit + 1e-9)):
+                phases = self._doubt("phase and delay", high)
             if not gains and not phases:
                 break
             low, high = high, 4 * high
-        else:
-            self._doubt("", low)
-        if abs(centre) + limit >= 1 and np.isfinite(limit):  # Any delay would make it neutral.
+        # With a gain of 1 or more at infinite frequency, any extra delay brings unstable roots.
+        if abs(centre) + limit >= 1 and (
+            difference_radius(self.open_loop)[0] >= 1
+            or asymptotic_gain(self.open_loop.difference, _TAIL).value >= 1
+        ):
             self.delay = (0.0, np.inf)
         return self.doubts
 
     def _doubt(self, kind: str, w: float) -> bool:
         self.doubts.append(
-            f"the {kind + ' ' * bool(kind)}margins are only upper bounds: crossings above "
-            f"frequency {w:.4g} could not be ruled out"
+            f"the {kind} margins may be narrower: crossings above frequency {w:.4g} could not be "
+            "ruled out"
         )
         return False
 

@@ -26,6 +26,11 @@ def operand(value: Any, name: str = "operand") -> System:
         return value
     if isinstance(value, Controller):
         return value.system
+    if hasattr(value, "controller") or hasattr(value, "dt"):
+        raise InputError(
+            f"{name}: expected a system, a controller or numbers, found a {type(value).__name__}; "
+            "series, parallel and feedback also take design results and other libraries' models"
+        )
     gain = np.atleast_2d(dense(real_array(name, value)))
     if gain.ndim > 2 or not gain.size:
         raise InputError(f"{name}: expected a system or a matrix, found shape {gain.shape}")

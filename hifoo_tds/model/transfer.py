@@ -94,6 +94,11 @@ def tf(num: Any, den: Any = None, delay: ArrayLike = 0.0) -> System:
     if den is None:
         raise InputError("den: expected the denominator's coefficients, found none")
     nums, dens = _read_grid("num", num), _read_grid("den", den)
+    if dens.size > 1 and all(np.isscalar(entry) for row in den for entry in row):
+        raise InputError(
+            "den: expected a flat list of coefficients, or one such list for each entry, found a "
+            "matrix of numbers; flatten it if it is a row of coefficients, as from MATLAB"
+        )
     delays = dense(real_array("delay", delay))
     read_delays("delay", delays.ravel())
     shape = nums.shape if nums.size > 1 else dens.shape

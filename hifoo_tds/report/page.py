@@ -97,7 +97,7 @@ def _page(design: Design, plants: list[Plant], title: str) -> str:
         for plant, label in zip(plants, labels, strict=True)
     ]
     gains = notebook.gains_html(design)
-    meaning = " Here y is the error, so this is an ordinary negative feedback loop."
+    meaning = " If y is the error, as from augw or mixsyn, this is ordinary negative feedback."
     meaning *= all(map(_measures_error, plants))
     code = [
         f"<h3>{name}</h3><pre>{escape(write(K, title))}</pre>"

@@ -105,6 +105,15 @@ def test_what_cannot_be_ruled_out_is_said():
         assert ht.margins((s + 1) / (s + 2)).notes
 
 
+def test_a_loop_that_relies_on_cancellation_at_high_frequency_has_no_delay_margin():
+    loop = np.array([[2.0, -2.0], [2.0, -2.0]]) * ht.delay(1)  # Its square is zero.
+    with pytest.warns(ht.AccuracyWarning, match="may be narrower"):
+        margins = ht.margins(loop)
+    assert margins.stable
+    assert margins.delay == 0
+    assert not ht.stability(ht.feedback(loop * ht.delay([1e-3, 0])))
+
+
 def test_bad_input():
     with pytest.raises(ht.InputError, match="square"):
         ht.margins(ht.tf([[1, 2]], [1, 1]))

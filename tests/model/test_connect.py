@@ -85,6 +85,8 @@ def test_controllers_and_other_libraries():
     check(G * K, 2 * np.exp(-z) / (z * (z + 1)))
     check(K * G, 2 * np.exp(-z) / (z * (z + 1)))
     check(ht.series(control.tf(1, [1, 2]), G), np.exp(-z) / ((z + 2) * (z + 1)))
+    with pytest.raises(ht.InputError, match="series, parallel and feedback also take"):
+        G * control.tf(1, [1, 2])
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,7 @@ def test_random_matrices_hide_no_unstable_pole(seed):
         (lambda: (1 / ht.delay(2)).A, "predicts its input by 2"),
         (lambda: ht.tf(1, {0: 1, 1: [1, 0]}).A, "advanced type"),
         (lambda: ht.tf(1, [0, 0]), "den: expected a nonzero"),
+        (lambda: ht.tf([[1]], np.array([[5, 1]])), "flatten"),
         (lambda: ht.tf([1, 2]), "den: expected"),
         (lambda: ht.tf(1, [1, np.nan]), "den: expected finite"),
         (lambda: ht.tf(1, [1, 1], -1), "delay: expected delays of zero or more"),

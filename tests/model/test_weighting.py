@@ -49,12 +49,12 @@ def test_mixsyn_reaches_the_riccati_optimum_without_delays():
     control = pytest.importorskip("control")
     G, W1, W2 = control.tf(1, [1, -1]), control.tf([0.5, 1], [1, 0.1]), control.tf(0.2, 1)
     optimum = control.mixsyn(G, W1, W2)[2][0]
-    assert ht.mixsyn(G, W1, W2).value == pytest.approx(optimum, rel=2e-3)
+    assert ht.mixsyn(G, W1, W2, starts=4).value == pytest.approx(optimum, rel=2e-3)
 
 
 def test_a_pid_for_negative_feedback():
     G, W1 = ht.exp(-2 * s) / (5 * s + 1), (s / 2 + 0.2) / (s + 1e-3)
-    result = ht.mixsyn(G, W1, 0.1, structure=ht.PID())
+    result = ht.mixsyn(G, W1, 0.1, structure=ht.PID(), starts=2)
     Kp, Ki, Kd, Tf = (result.gains[name].item() for name in ("Kp", "Ki", "Kd", "Tf"))
     z = 1j * np.geomspace(1e-4, 1e3, 100_000)
     K = Kp + Ki / z + Kd * z / (Tf * z + 1)
