@@ -13,7 +13,15 @@ from .creation import (
     tds_create_qp,
     tds_create_tf,
 )
+from .delay_design import (
+    stabilization_barrier,
+    stabilization_barrier2,
+    stabilization_max,
+    tds_hiopt,
+    tds_stab_options,
+)
 from .files import addpath, load, save
+from .hifoo_call import hifoo
 from .inspection import (
     tds_assert_properties,
     tds_check_valid,
@@ -51,9 +59,13 @@ __all__ = [
     "eigenplot",
     "gradsamp",
     "hanso",
+    "hifoo",
     "load",
     "save",
     "ss",
+    "stabilization_barrier",
+    "stabilization_barrier2",
+    "stabilization_max",
     "struct",
     "tds2ddae",
     "tds_assert_properties",
@@ -74,12 +86,14 @@ __all__ = [
     "tds_gamma_r",
     "tds_gamma_r_options",
     "tds_hinfn",
+    "tds_hiopt",
     "tds_metadata",
     "tds_normalize",
     "tds_region_roots",
     "tds_roots",
     "tds_roots_options",
     "tds_sort",
+    "tds_stab_options",
     "tds_updateCL",
     "tdsrootsoptions",
     "tdsrootsoptions1",

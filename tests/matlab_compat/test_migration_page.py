@@ -1,0 +1,19 @@
+import re
+from pathlib import Path
+
+import matlab_compat
+from matlab_compat import delay_design, hifoo_arguments, nonsmooth, norms, roots
+
+PAGE = (Path(__file__).parents[2] / "docs" / "migration.md").read_text()
+
+
+def test_every_function_and_option_is_documented():
+    tables = [
+        *(hifoo_arguments._OPTIONS, hifoo_arguments._RHO),
+        *(nonsmooth._BFGS, nonsmooth._GRADSAMP),
+        *(norms.NORM_OPTIONS, norms._INTERNAL),
+        *(delay_design._HIOPT, delay_design._CONTROLLER, delay_design._STABILIZATION),
+        *(roots._ANY, roots._CONTROL, roots._GAMMA),
+    ]
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", PAGE))))
+    assert set(matlab_compat.__all__).union(*tables) - quoted == set()
