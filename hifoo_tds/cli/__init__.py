@@ -1,0 +1,1 @@
+"""The ``hifoo-tds`` command."""

@@ -1,0 +1,42 @@
+"""``hifoo-tds norm`` and ``hifoo-tds roots``."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from ..analysis.norm import hinfnorm
+from ..analysis.roots import find_roots
+from ..analysis.stability import stability
+from .inputs import chosen_system
+from .terminal import Status, show, show_json
+
+_NORM_FIELDS = ("value", "frequency", "lower", "upper", "closed", "peak_gain", "peak_frequency")
+
+
+def norm(options: Namespace) -> Status:
+    """Print the strong H-infinity norm, with its bounds."""
+    result = hinfnorm(chosen_system(options), method=options.method, tol=options.tol)
+    if options.json:
+        fields = {name: getattr(result, name) for name in _NORM_FIELDS}
+        show_json(fields | {"stable": bool(result.stability), "notes": result.notes})
+    else:
+        show(repr(result))
+    return Status.DONE
+
+
+def roots(options: Namespace) -> Status:
+    """Print the characteristic roots, and the verdict on stability."""
+    system = chosen_system(options)
+    found = find_roots(system, options.min_real, region=options.region)
+    values, verdict = found.values, stability(system)
+    if options.json:
+        fields = {"roots": np.c_[values.real, values.imag], "complete": found.complete}
+        show_json(fields | {"stable": bool(verdict), "verdict": verdict.verdict})
+        return Status.DONE
+    count = "" if found.complete else "; some may be missing"
+    show(f"The system is {verdict}")
+    show(f"{values.size} root(s) in the region{', rightmost first' * (values.size > 1)}{count}")
+    for root in values:
+        imaginary = f" {'-' if root.imag < 0 else '+'} {abs(root.imag):.10g}j" if root.imag else ""
+        show(f"{root.real:18.10g}{imaginary}")
+    return Status.DONE

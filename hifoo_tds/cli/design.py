@@ -1,0 +1,141 @@
+"""``hifoo-tds design``. Whatever can be refused is refused first, and no result is lost."""
+
+import dataclasses
+import importlib.util
+import os
+import signal
+import tempfile
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hifoo_tds as ht
+
+from ..io.atomic import check_writable
+from ..io.reading import existing_file
+from ..model.errors import InputError
+from ..report.page import write_report
+from .inputs import input_file
+from .terminal import Status, progress_line, show, show_json, tell
+
+
+def run(options: Namespace) -> Status:
+    """Design a controller, save it, and print it."""
+    path = input_file(options.file)
+    _check_outputs(options, path)
+    plants = ht.load_plants(path, options.variable, nmeas=options.nmeas, ncon=options.ncon)
+    initial = None if options.initial is None else ht.load_controller(options.initial)
+    if options.objective in ("hinf", "h2") and any(0 in plant.D11.shape for plant in plants):
+        raise InputError(
+            f"--objective {options.objective} needs disturbances and performance outputs, and the "
+            "plant has none. Give it B1 and C1, leave some inputs and outputs outside --ncon and "
+            "--nmeas, or use --objective abscissa"
+        )
+    if len(plants) > 1:
+        tell(f"designing one controller for the worst of {len(plants)} plants")
+    with progress_line() as progress:
+        result = ht.design(
+            plants,
+            options.order,
+            structure=ht.PID(options.pid) if options.pid else None,
+            objective=options.objective,
+            strictly_proper=options.strictly_proper,
+            initial=initial,
+            starts=options.starts,
+            seed=options.seed,
+            time_limit=options.time_limit,
+            decay_rate=options.decay_rate,
+            method=options.method,
+            workers=options.workers,
+            progress=progress,
+        )
+    with _uninterrupted():
+        succeeded = _save(result, options.out)
+    if options.json:
+        show_json(_fields(result))
+    else:
+        show(repr(result))
+    if options.report is not None:
+        succeeded &= _report(result, options.report, plants)
+    if result.stopped == "interrupted":
+        return Status.INTERRUPTED
+    return Status.DONE if succeeded else Status.FAILED
+
+
+def _check_outputs(options: Namespace, plant_file: Path) -> None:
+    taken = {"the plant's file": plant_file}
+    for option, path in (("--out", options.out), ("--report", options.report)):
+        if path is not None:
+            for role, other in taken.items():
+                if _same_file(os.path.expanduser(path), other):
+                    raise InputError(f"{option}: {path} is {role}, which would be overwritten")
+            try:
+                check_writable(path)
+            except OSError as error:
+                raise InputError(f"{option}: cannot write {path}: {error.strerror}") from None
+            taken[f"the file for {option}"] = Path(path).expanduser()
+        if options.initial is not None:  # Only --out may replace it, to carry a run on.
+            taken["the initial controller's file"] = existing_file(options.initial)
+    if options.report is not None and not importlib.util.find_spec("matplotlib"):
+        raise InputError("--report needs matplotlib: pip install matplotlib")
+
+
+def _same_file(first: str, second: Path) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _save(result: Any, path: str | None) -> bool:
+    """Save to `path`. If that fails, or a run without one was cut short, save somewhere else."""
+    if path is not None:
+        try:
+            result.save(path)
+            tell(f"saved the result in {path}")
+            return True
+        except OSError as error:
+            tell(f"error: cannot write {path}: {error.strerror}")
+    elif not result.stopped:
+        return True
+    try:
+        spare = Path(tempfile.mkdtemp(prefix="hifoo-tds-"), "K.mat")
+        result.save(spare)
+        tell(f"saved the result in {spare}")
+    except OSError:
+        tell(f"the result could not be saved. In full precision it is {result.controller!r}")
+    return path is None
+
+
+def _report(result: Any, path: str, plants: list[ht.Plant]) -> bool:
+    try:
+        write_report(result, plants, path)
+    except (OSError, InputError) as error:
+        tell(f"error: cannot write {path}: {getattr(error, 'strerror', error)}")
+        return False
+    tell(f"wrote the report {path}")
+    return True
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    fields = {f.name: getattr(result, f.name) for f in dataclasses.fields(result)}
+    del fields["histories"]
+    K = result.controller
+    names = [*"ABCD", *(f"h{name}" for name in "ABCD" if getattr(K.system, name).max_delay)]
+    return fields | {"order": K.order, "controller": {name: getattr(K, name) for name in names}}
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ignore Ctrl-C, which people press twice."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

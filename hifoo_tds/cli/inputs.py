@@ -1,0 +1,39 @@
+"""Find the file that an argument names, and the system that the options ask for."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from ..io.loading import EXAMPLES, load_controller, load_plant, load_system
+from ..io.reading import existing_file
+from ..model.errors import InputError
+from ..model.loop import close_loop
+from ..model.system import System
+
+
+def input_file(word: str) -> Path:
+    """Return the file `word` or, if there is none, the shipped example of that name."""
+    example = EXAMPLES.get(word)
+    if example and not any(map(os.path.isfile, (word, f"{word}.mat"))):
+        return example
+    return existing_file(word)
+
+
+def chosen_system(options: Namespace) -> System:
+    """Return the loop closed with ``--controller``, or else the file's system from w to z."""
+    path, variable = input_file(options.file), options.variable
+    counts = {"nmeas": options.nmeas, "ncon": options.ncon}
+    if options.controller is None:
+        split = any(counts.values())
+        return (
+            load_plant(path, variable, **counts).open_loop if split else load_system(path, variable)
+        )
+    controller = load_controller(options.controller)
+    try:
+        plant = load_plant(path, variable, **counts)
+    except InputError:
+        if any(counts.values()):
+            raise
+        ncon, nmeas = controller.system.D.shape  # The controller's size says how to split it.
+        plant = load_plant(path, variable, nmeas=nmeas, ncon=ncon)
+    return close_loop(plant, controller)

@@ -1,0 +1,38 @@
+"""Run a subcommand, and turn what can go wrong into one line and an exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..model.errors import InputError
+from ..synthesis.result import StabilizationError
+from .arguments import parser
+from .terminal import Status, compilation_notice, tell
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with `arguments`, by default the process's, and return its exit status."""
+    options = parser().parse_args(arguments)
+    try:
+        with warnings.catch_warnings(), compilation_notice():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            status = options.run(options)
+            sys.stdout.flush()
+            return int(status)
+    except InputError as error:
+        tell(f"error: {error}")
+        return Status.BAD_INPUT
+    except StabilizationError as error:
+        tell(f"error: {error}")
+    except MemoryError:
+        tell("error: out of memory")
+    except BrokenPipeError:  # As under `| head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        tell(f"error: {error}")
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return Status.INTERRUPTED
+    return Status.FAILED
