@@ -3,6 +3,7 @@
 import contextlib
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..model.errors import InputError
 from . import hdf5_probe
-from .limits import Budget, check_depth, corrupt
+from .limits import MAX_SHARING, Budget, check_depth, corrupt
 from .matio_reader import read_by_matio
 from .objects import make_object
 from .octave_values import characters, range_row, struct_array
@@ -23,7 +24,7 @@ def read_hdf5(path: Path) -> dict[str, Any]:
 
     _try_out(path)
     with h5py.File(path, "r", locking=False) as file:
-        _check(file, Budget(), 0)
+        _check(file, Budget(), Counter(), 0)
         names = [name for name in file if not name.startswith("#")]
         if any("OCTAVE_NEW_FORMAT" in file[name].attrs for name in names):
             budget = Budget()
@@ -44,11 +45,16 @@ def _try_out(path: Path) -> None:
             raise corrupt("the HDF5 library hangs or crashes on it")
 
 
-def _check(node: Any, budget: Budget, depth: int) -> None:
+def _check(node: Any, budget: Budget, visits: Counter[int], depth: int) -> None:
     """Charge for all that `node` leads to, and refuse data that lie in other files."""
     import h5py
 
     check_depth(depth)
+    if isinstance(node, h5py.Group) or h5py.check_ref_dtype(node.dtype):
+        # Cells that share their cells can double in size at each level.
+        visits[hash(node.id)] += 1
+        if visits[hash(node.id)] > MAX_SHARING:
+            raise InputError(f"one cell or struct recurs over the limit of {MAX_SHARING} times")
     if isinstance(node, h5py.Group):
         budget.arrays((len(node),))
         if "MATLAB_sparse" in node.attrs:
@@ -57,13 +63,13 @@ def _check(node: Any, budget: Budget, depth: int) -> None:
             if not isinstance(node.get(name, getlink=True), h5py.HardLink):
                 raise corrupt("it links to data elsewhere")
             if depth or name != "#refs#":  # These are reached, and charged, by reference.
-                _check(node[name], budget, depth + 1)
+                _check(node[name], budget, visits, depth + 1)
     elif node.external or node.is_virtual:
         raise corrupt("it links to data elsewhere")
     elif h5py.check_ref_dtype(node.dtype):
         budget.arrays(node.shape)
         for reference in np.ravel(node[()]):
-            _check(node.file[reference], budget, depth + 1)
+            _check(node.file[reference], budget, visits, depth + 1)
     else:
         budget.bytes(budget.numbers(node.shape) * node.dtype.itemsize)
         if node.attrs.get("MATLAB_empty") and budget.numbers(np.ravel(node[()])[:64]):

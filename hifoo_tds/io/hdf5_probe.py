@@ -37,7 +37,7 @@ def _probe(path: str) -> None:
     faulthandler.dump_traceback_later(PATIENCE, exit=True)
     # Ordinary errors are left for the caller to meet and report.
     with contextlib.suppress(Exception), h5py.File(path, "r", locking=False) as file:
-        pending, seen = [(file, "/")], set()
+        pending, seen = [(file, "/")], set[int]()
         while pending and len(seen) + len(pending) < _MOST_NODES:
             faulthandler.dump_traceback_later(PATIENCE, exit=True)
             parent, key = pending.pop()

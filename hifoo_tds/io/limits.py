@@ -10,6 +10,7 @@ MAX_TEXT_BYTES = 2**28  # Text takes many times its own size to parse.
 MAX_NUMBERS = MAX_BYTES // 8
 MAX_ARRAYS = 500_000  # Variables, fields and elements of cells.
 MAX_DEPTH = 64
+MAX_SHARING = 500  # References to one and the same cell or struct, in HDF5.
 MAX_LENGTH = 10**7  # Of a side of a sparse or empty matrix, which costs nothing to declare.
 
 

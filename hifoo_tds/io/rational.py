@@ -46,7 +46,7 @@ def rational_model(fields: dict[str, Any]) -> System:
     rows, columns = map(np.eye, gains.shape)
     lags = np.resize(delays, gains.shape)
     entries = {
-        (i, j): _cascade(zeros[i, j], poles[i, j], gains[i, j], lags[i, j])
+        (i, j): _cascade(zeros[i, j], poles[i, j], gains.item(i, j), lags.item(i, j))
         for i, j in np.ndindex(gains.shape)
     }
     return summed([with_gains(rows[:, [i]], G, columns[[j]]) for (i, j), G in entries.items()])
@@ -84,7 +84,7 @@ def _entries(name: str, value: Any) -> NDArray[np.object_]:
         vector = np.asarray(dense(item) if is_numeric(item) or flat_list else None)
         if not is_numeric(vector) or sum(length > 1 for length in vector.shape) > 1:
             raise InputError(f"{name}: expected a vector for each entry, found {mention(item)}")
-        vectors.append(vector.ravel())
+        vectors.append(vector.ravel() * 1.0)
     return cell(vectors, grid.shape)
 
 

@@ -171,6 +171,16 @@ def endless(file):
     file["x"][0, 0] = file["x"].ref
 
 
+def doubling(file):
+    inner = file["y"]
+    for level in range(50):
+        outer = file.create_dataset(
+            f"#refs#/{level}" if level < 49 else "x", (2, 1), h5py.ref_dtype
+        )
+        outer[0, 0] = outer[1, 0] = inner.ref
+        inner = outer
+
+
 def falsely_empty(file):
     file["x"] = np.array([10**6, 10**6], np.uint64)
     file["x"].attrs["MATLAB_empty"] = 1
@@ -182,7 +192,13 @@ def linked(file):
 
 @pytest.mark.parametrize(
     ("fault", "message"),
-    [(enormous, "limit"), (endless, "nest"), (falsely_empty, "limit"), (linked, "elsewhere")],
+    [
+        (enormous, "limit"),
+        (endless, "nest"),
+        (doubling, "recurs"),
+        (falsely_empty, "limit"),
+        (linked, "elsewhere"),
+    ],
 )
 def test_hdf5_guards(tmp_path, fault, message):
     path = tmp_path / "v73.mat"
