@@ -68,7 +68,8 @@ def rightmost(form: Standard, *, strong: bool = False, budget: int | None = None
         elif count.roots or line == limit:
             if (count.roots or 0) > box.contains(search.known).sum():
                 search.correct(starts[8:][box.contains(starts[8:])])
-            return _best(search.known, chain, search.complete(box, count.roots or 0))
+            complete = search.complete(box, count.roots or 0)
+            return _best(search.known, chain, complete)
     return _best(search.known, chain, False)
 
 

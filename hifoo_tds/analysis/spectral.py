@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 
 from ..kernels.jit import Complex, Real
+from ..kernels.newton import correct_roots
 from .boxes import Family
+from .limits import batch_size
 from .standard import Standard
 
 _EPS = np.finfo(float).eps
@@ -67,30 +69,12 @@ def estimate_roots(form: Standard, N: int, shift: complex = 0.0) -> Complex:
 def newton(
     form: Standard, starts: Complex, floor: float, tol: float = 4 * _EPS
 ) -> tuple[Complex, Real]:
-    """Correct `starts` by Newton's method on the determinant.
-
-    Returns the points and their uncertainties, inf where there was no convergence. An iteration
-    ends when rounding hides the determinant, or when the step is under ``floor + tol |s|``.
-    """
-    family = Family.along_s(form.dynamics)
+    """Correct `starts`; return the limits and their uncertainties, inf where there is none."""
+    form = form.dynamics
     s, errors = starts.astype(complex), np.full(len(starts), np.inf)
-    active = np.arange(len(s))
-    for iteration in range(80):
-        found = family.enclose(s[active])
-        with np.errstate(all="ignore"):
-            step = np.nan_to_num(1 / (found.slope_real + 1j * found.slope_imag), posinf=0, neginf=0)
-        singular = np.isinf(found.det_noise)
-        sane = -s[active].real * form.max_delay < 200
-        s[active] -= step
-        length, least = abs(step), floor + tol * abs(s[active])
-        done = sane & (singular | (found.det_noise >= 1) | ((length <= least) & (length > 0)))
-        with np.errstate(invalid="ignore"):
-            errors[active[done]] = np.fmax(length * np.fmax(found.det_noise, 1), least)[done]
-        # Only a multiple root makes a true iteration slow, and then its steps are small by now.
-        hopeful = (iteration < 12) | (length < 0.01 * (abs(s[active]) + floor / _EPS))
-        active = active[sane & ~done & hopeful & (length > 0)]
-        if not active.size:
-            break
+    size = max(1, batch_size(form.n, len(form.delays)) // 8)
+    for part in (slice(i, i + size) for i in range(0, len(s), size)):
+        correct_roots(form.terms, form.delays[None], form.nd, s[part], errors[part], floor, tol)
     return s, errors
 
 
