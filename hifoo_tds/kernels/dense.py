@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .jit import Complex, kernel
+from .jit import Complex, inner
 
 
-@kernel
+@inner
 def solve(W: Complex, n: int, columns: int) -> complex:
     """Overwrite ``W[:n, n:columns]`` with ``W[:n, :n]^-1 W[:n, n:columns]``.
 
@@ -45,13 +45,13 @@ def solve(W: Complex, n: int, columns: int) -> complex:
     return direction
 
 
-@kernel
+@inner
 def modulus(z: complex) -> float:
     """Return ``|z|`` without the cost of guarding against overflow."""
     return math.sqrt(z.real * z.real + z.imag * z.imag)
 
 
-@kernel
+@inner
 def largest_singular_value(T: Complex, work: Complex) -> float:
     """Return the 2-norm of `T`. `work` is square and longer than the shorter side of `T`."""
     p, m = T.shape
@@ -80,7 +80,7 @@ def largest_singular_value(T: Complex, work: Complex) -> float:
     return math.sqrt(trace * _largest_eigenvalue(work, k))
 
 
-@kernel
+@inner
 def _tridiagonalize(G: Complex, k: int) -> None:
     """Reduce Hermitian ``G[:k, :k]``, leaving the squared off-diagonal in ``G[i + 1, i]``."""
     for c in range(k - 1):
@@ -109,7 +109,7 @@ def _tridiagonalize(G: Complex, k: int) -> None:
         G[c + 1, c] = squares
 
 
-@kernel
+@inner
 def _largest_eigenvalue(G: Complex, k: int) -> float:
     """Laguerre's iteration on the tridiagonal matrix of unit trace. It descends from above."""
     x = 1.0 + 1e-15
@@ -132,7 +132,7 @@ def _largest_eigenvalue(G: Complex, k: int) -> float:
     return x
 
 
-@kernel
+@inner
 def singular_vectors(T: Complex, sigma: float) -> tuple[Complex, Complex]:
     """Return unit vectors with ``T v = sigma u`` for the largest singular value `sigma` > 0."""
     p, m = T.shape

@@ -6,8 +6,9 @@ import numpy as np
 
 from .bfgs import VALUE, State, Step, advance
 from .dense import singular_vectors, solve
-from .jit import Complex, Real, kernel
-from .response import Response, Workspace, controller_at, interpolate, peak_gain
+from .jit import Complex, Real, inner, kernel
+from .lanes import LANES
+from .response import Response, Workspace, peak_gain, probe
 from .torus import Torus, assemble, complement, limit_gain, with_controller
 
 
@@ -38,7 +39,7 @@ def strong_norm(
     else:
         value, n, skipped = peak, order + nu + ny, 0
         s = complex(response.shift, space.hot[0])
-        G = _loop_matrix(response, space, theta, s)
+        G = _loop_matrix(response, space, theta)
         for k in range(count):
             factors[k] = cmath.exp(-s * response.delays[k])
     left, right = _sensitivities(G, n, value)
@@ -53,29 +54,31 @@ def strong_norm(
     return value
 
 
-@kernel
-def _loop_matrix(response: Response, space: Workspace, theta: Real, s: complex) -> Complex:
-    """Return the closed loop's system matrix at `s`, with the states (xK, v, y)."""
+@inner
+def _loop_matrix(response: Response, space: Workspace, theta: Real) -> Complex:
+    """Return the closed loop's system matrix at its peak, with the states (xK, v, y)."""
     M, K, (nu, ny) = space.M, space.K, response.gain0.shape
-    interpolate(response, s.imag, M)
-    controller_at(theta, response.delays, response.gain0, s, K)
+    for lane in range(LANES):
+        space.block[lane, 0] = space.hot[0]
+    probe(response, space, theta, np.int64(-1), np.inf)
     order, nz, nw = K.shape[0] - nu, M.shape[0] - ny, M.shape[1] - nu
     n = order + nu + ny
     G = np.zeros((n + space.T.shape[0], n + space.T.shape[1]), np.complex128)
     for i in range(order + nu):
         for j in range(order + ny):
-            G[i, j + (nu if j >= order else 0)] = K[i, j]
+            G[i, j + (nu if j >= order else 0)] = complex(K[i, j, 0], K[i, j, LANES])
     for i in range(nz + ny):
         for j in range(nw + nu):
-            G[n + i if i < nz else n - ny + i - nz, n + j if j < nw else order + j - nw] = M[i, j]
-    for i in range(n):
-        G[i, i] -= s if i < order else 1.0 + 0.0j
+            row, column = n + i if i < nz else n - ny + i - nz, n + j if j < nw else order + j - nw
+            G[row, column] = complex(M[i, j, 0], M[i, j, LANES])
+    for i in range(order, n):
+        G[i, i] -= 1.0
     for i in range(space.T.shape[0] - nz):
         G[i, n + nw + i] = G[n + nz + i, i] = response.ports
     return G
 
 
-@kernel
+@inner
 def _sensitivities(G: Complex, n: int, sigma: float) -> tuple[Complex, Complex]:
     """Return l and r such that the gain of ``D - C F^-1 B`` changes by ``Re(l' dF r)``."""
     left, right = np.zeros(n, np.complex128), np.zeros(n, np.complex128)

@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from .dense import largest_singular_value, modulus, solve
-from .jit import Complex, Real, kernel
+from .jit import Complex, Real, inner, kernel
 
 # The rows of the result of `enclose`.
 GAIN, UPPER, NOISE, PHASE, DOUBT, SPREAD, DET_NOISE, SLOPE_REAL, SLOPE_IMAG = range(9)
@@ -109,7 +109,7 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
     return out
 
 
-@kernel
+@inner
 def _expand(
     rates: Real,
     point: Complex,
@@ -141,7 +141,7 @@ def _expand(
     return wide
 
 
-@kernel
+@inner
 def _reduce(
     basis: Real,
     values: Complex,
@@ -186,7 +186,7 @@ def _reduce(
     return determinant
 
 
-@kernel
+@inner
 def _invert(G: Complex, n: int, pair: Complex, inverse: Complex) -> complex:
     """Invert the leading n x n block, and return the direction of its determinant."""
     nonzeros = 0
@@ -216,7 +216,7 @@ def _invert(G: Complex, n: int, pair: Complex, inverse: Complex) -> complex:
     return determinant
 
 
-@kernel
+@inner
 def _rounding(size: Real, n: int, left: Complex, right: Complex) -> tuple[float, float]:
     """The first-order effect on T and on log det F of a few roundings in every entry of G."""
     rows, columns = size.shape
@@ -241,7 +241,7 @@ def _rounding(size: Real, n: int, left: Complex, right: Complex) -> tuple[float,
     return unit * squares, unit * condition
 
 
-@kernel
+@inner
 def _majorize(
     basis: Real,
     slopes: Complex,
@@ -297,7 +297,7 @@ def _majorize(
                 Z[i, j] += modulus(tangents[a, i, j])
 
 
-@kernel
+@inner
 def _eliminate(Z: Real, tangents: Complex, n: int) -> tuple[float, float]:
     """Replace Z22 by ``Z22 + Z21 (I - Z11)^-1 Z12``. Return the spread and the phase's doubt."""
     rows, columns = Z.shape
@@ -319,7 +319,7 @@ def _eliminate(Z: Real, tangents: Complex, n: int) -> tuple[float, float]:
     return math.sqrt(squares), doubt
 
 
-@kernel
+@inner
 def _largest_corner(
     T: Complex, tangents: Complex, Z: Real, n: int, corner: Complex, work: Complex
 ) -> float:

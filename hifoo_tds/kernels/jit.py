@@ -1,10 +1,11 @@
-"""The one decorator that compiles a kernel, and the array types that kernels take."""
+"""The decorators that compile kernels, and the array types that kernels take."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
@@ -17,7 +18,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
+    "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
 
@@ -28,3 +29,8 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Numba found no writable folder for its cache.
         return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call. With no entry from Python, that is quicker."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))

@@ -16,12 +16,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .dense import largest_singular_value, modulus, solve
-from .jit import Complex, Real, kernel
+from .jit import Complex, Real, inner, kernel
+from .lanes import LANES, load, pack, packs, real, store
+from .packed import norm_packed, solve_packed
 
-_SMOOTH_TURN, _ROUGH_TURN = 0.6, 2.0  # det N may turn this far between two samples.
-_EXTRA = 600  # Samples that one scan may add to the grid.
+# Between two samples det N may turn by at most the angles with these cosines.
+_SMOOTH_TURN, _ROUGH_TURN = 0.8, -0.4
+_EXTRA = 2000  # Samples that one scan may add to the grid.
 _CANDIDATE = 0.85  # Sampled peaks above this share of the highest are refined.
+_FREQUENCY, _GAIN, _COSINE, _SINE, _ROUGH = range(5)  # What is known of a sample.
 
 
 class Response(NamedTuple):
@@ -32,8 +35,8 @@ class Response(NamedTuple):
     smooth: NDArray[np.bool_]  # Where not, M oscillates faster than the nodes resolve.
     nodes: Real
     weights: Real
-    grid: Real  # The frequencies that every scan visits, from 0 up.
-    samples: Complex  # M there.
+    grid: Real  # (blocks, LANES, 5): the samples that every scan takes, from 0 up.
+    samples: Real  # M there, packed.
     gain0: Complex
     delays: Real  # The controller's.
     shift: float
@@ -44,269 +47,258 @@ class Response(NamedTuple):
 class Workspace(NamedTuple):
     """Arrays that the scans of one thread reuse."""
 
-    M: Complex
-    K: Complex
-    W: Complex
-    T: Complex
-    gram: Complex
-    trace: Real  # Rows: frequencies, gains, and whether M is rough there.
+    M: Real
+    K: Real
+    W: Real
+    T: Real
+    gram: Real
+    spare: Real
+    block: Real  # Eight samples.
+    trace: Real  # All samples of a scan.
     hot: Real  # Where recent scans peaked; the first is the last scan's highest.
     winding: Real
 
 
 def new_workspace(response: Response, theta_shape: tuple[int, ...]) -> Workspace:
     """Allocate for controllers of this shape."""
-    (nu, ny), (rows, columns) = response.gain0.shape, response.samples.shape[1:]
+    (nu, ny), (rows, columns) = response.gain0.shape, response.values.shape[2:]
     size = theta_shape[1]
     ports = size - nu if response.ports else 0
     nz, nw = rows - ny + ports, columns - nu + ports
     shapes = (rows, columns), theta_shape[1:], (size, size + nw), (nz, nw), (min(nz, nw) + 1,) * 2
-    M, K, W, T, gram = (np.zeros(shape, complex) for shape in shapes)
-    trace = np.zeros((3, len(response.grid) + _EXTRA))
-    return Workspace(M, K, W, T, gram, trace, np.zeros(6), np.zeros(2))
+    M, K, W, T, gram, spare = (packs(*shape) for shape in (*shapes, (1, len(response.nodes))))
+    block, trace = np.zeros((LANES, 5)), np.zeros((LANES * len(response.grid) + _EXTRA, 5))
+    return Workspace(M, K, W, T, gram, spare, block, trace, np.zeros(LANES), np.zeros(2))
+
+
+def with_grid(response: Response, w: Real) -> Response:
+    """Return `response` with these ascending frequencies as its grid."""
+    grid = np.zeros((-(-len(w) // LANES), LANES, 5))
+    grid[:, :, _FREQUENCY].flat = np.pad(w, (0, -len(w) % LANES), mode="edge")
+    samples, spare = packs(len(grid), *response.values.shape[2:]), packs(1, len(response.nodes))
+    for block, M in zip(grid, samples, strict=True):
+        interpolate(*response[:5], block, spare, M)
+    return response._replace(grid=grid, samples=samples)
 
 
 @kernel
-def interpolate(response: Response, w: float, M: Complex) -> bool:
-    """Set `M` to the response at `w`. On a rough panel take the nearest node, and return True."""
-    edges, nodes, weights, values = (
-        response.edges,
-        response.nodes,
-        response.weights,
-        response.values,
-    )
-    panel, above = 0, len(edges) - 1
-    while above - panel > 1:
-        middle = (panel + above) // 2
-        panel, above = (middle, above) if edges[middle] <= w else (panel, middle)
-    x = (2.0 * w - edges[panel] - edges[above]) / (edges[above] - edges[panel])
-    nearest, total = 0, 0.0
-    for q in range(len(nodes)):
-        nearest = q if abs(x - nodes[q]) < abs(x - nodes[nearest]) else nearest
-        total += weights[q] / (x - nodes[q])
-    rows, columns = M.shape
-    rough = not response.smooth[panel]
-    copy = rough or abs(x - nodes[nearest]) < 1e-100
-    for i in range(rows):
-        for j in range(columns):
-            M[i, j] = values[panel, nearest, i, j] if copy else 0.0j
-    for q in range(0 if copy else len(nodes)):
-        share = weights[q] / ((x - nodes[q]) * total)
-        for i in range(rows):
-            for j in range(columns):
-                value = values[panel, q, i, j]
-                M[i, j] += complex(share * value.real, share * value.imag)
-    return rough
-
-
-@kernel
-def controller_at(theta: Real, delays: Real, gain0: Complex, s: complex, K: Complex) -> None:
-    """Set `K` to ``[A B; C X]`` at `s`."""
-    rows, columns = K.shape
-    nu, ny = gain0.shape
-    for i in range(rows):
-        for j in range(columns):
-            K[i, j] = theta[0, i, j]
-    for k in range(1, len(delays)):
-        factor = cmath.rect(math.exp(-s.real * delays[k]), -s.imag * delays[k])
-        for i in range(rows):
-            for j in range(columns):
-                K[i, j] += factor * theta[k, i, j]
-    for i in range(nu):
-        for j in range(ny):
-            K[rows - nu + i, columns - ny + j] -= gain0[i, j]
-
-
-@kernel
-def _close(
-    M: Complex, K: Complex, order: int, s: complex, ports: float, W: Complex, T: Complex
-) -> complex:
-    """Set T, and return a positive multiple of det N."""
-    size, ny = K.shape[0], K.shape[1] - order
-    nz, nw = M.shape[0] - ny, M.shape[1] - (size - order)
-    for i in range(size):
-        for j in range(size + nw):
-            total = 0.0j
-            if j < order:
-                total = -K[i, j]
-            elif j < size:
-                for r in range(ny):
-                    total -= K[i, order + r] * M[nz + r, nw + j - order]
+def interpolate(
+    edges: Real,
+    values: Complex,
+    smooth: NDArray[np.bool_],
+    nodes: Real,
+    weights: Real,
+    block: Real,
+    shares: Real,
+    M: Real,
+) -> None:
+    """Set `M` to the response at a block's frequencies. On a rough panel take the nearest node."""
+    lane = 0
+    while lane < LANES:
+        panel, above = 0, len(edges) - 1
+        while above - panel > 1:
+            middle = (panel + above) // 2
+            panel, above = (middle, above) if edges[middle] <= block[lane, 0] else (panel, middle)
+        a, b, first = edges[panel], edges[above], lane
+        for q in range(len(nodes)):
+            store(shares, 0, q, 0.0)
+        while lane == first or (lane < LANES and a <= block[lane, _FREQUENCY] < b):
+            x, total, nearest = (2.0 * block[lane, _FREQUENCY] - a - b) / (b - a), 0.0, 0
+            if smooth[panel]:
+                for q in range(len(nodes)):
+                    shares[0, q, lane] = weights[q] / (x - nodes[q] + 1e-100)
+                    total += shares[0, q, lane]
+                total = 1.0 / total
+                for q in range(len(nodes)):
+                    shares[0, q, lane] *= total
             else:
-                for r in range(ny):
-                    total += K[i, order + r] * M[nz + r, j - size]
-            W[i, j] = total
-        W[i, i] += s if i < order else 1.0 + 0.0j
+                for q in range(len(nodes)):
+                    nearest = q if abs(x - nodes[q]) < abs(x - nodes[nearest]) else nearest
+                shares[0, nearest, lane] = 1.0
+            block[lane, _ROUGH] = not smooth[panel]
+            lane += 1
+        for i in range(M.shape[0]):
+            for j in range(M.shape[1]):
+                entry = load(M, i, j) if first else pack(0.0j)
+                for q in range(len(nodes)):
+                    entry = entry + real(load(shares, 0, q)) * values[panel, q, i, j]
+                store(M, i, j, entry)
+
+
+@inner
+def close_block(
+    response: Response, space: Workspace, theta: Real, M: Real, block: Real, floor: float
+) -> None:
+    """Set ``K = [A - sI, B; C, X]`` and T, and enter the gains and det N in ``space.block``."""
+    K, W, T, spare, gain0, delays = (
+        space.K,
+        space.W,
+        space.T,
+        space.spare,
+        response.gain0,
+        response.delays,
+    )
+    size, (nu, ny) = K.shape[0], gain0.shape
+    order, nz, nw = size - nu, M.shape[0] - ny, M.shape[1] - nu
+    for lane in range(LANES):
+        spare[0, 0, lane], spare[0, 0, LANES + lane] = response.shift, block[lane, _FREQUENCY]
+    for i in range(size):
+        for j in range(order + ny):
+            entry = pack(
+                theta[0, i, j] - (gain0[i - order, j - order] if min(i, j) >= order else 0)
+            )
+            store(K, i, j, entry - load(spare, 0, 0) if i == j < order else entry)
+    for k in range(1, len(delays)):
+        for lane in range(LANES):
+            factor = cmath.rect(math.exp(-response.shift * delays[k]), -block[lane, 0] * delays[k])
+            spare[0, 0, lane], spare[0, 0, LANES + lane] = factor.real, factor.imag
+        for i in range(size):
+            for j in range(order + ny):
+                store(K, i, j, load(K, i, j) + load(spare, 0, 0) * theta[k, i, j])
+
+    for i in range(size):
+        for j in range(order):
+            store(W, i, j, 0.0 - load(K, i, j))
+        for j in range(nw + nu):
+            total = pack(0.0j)
+            for r in range(ny):
+                total = total + load(K, i, order + r) * load(M, nz + r, j)
+            if j < nw:
+                store(W, i, size + j, total)
+            else:
+                store(W, i, order + j - nw, (1.0 if i == order + j - nw else 0.0) - total)
         for j in range(nw, T.shape[1]):
-            W[i, size + j] = ports if i == j - nw else 0.0
-    determinant = solve(W, size, W.shape[1])
+            store(W, i, size + j, response.ports if i == j - nw else 0.0)
+    store(spare, 0, 0, solve_packed(W))
     for j in range(T.shape[1]):
         for i in range(nz):
-            total = M[i, j] if j < nw else 0.0j
-            for r in range(order, size):
-                total += M[i, nw + r - order] * W[r, size + j]
-            T[i, j] = total
+            total = load(M, i, j) if j < nw else pack(0.0j)
+            for r in range(nu):
+                total = total + load(M, i, nw + r) * load(W, order + r, size + j)
+            store(T, i, j, total)
         for i in range(nz, T.shape[0]):
-            T[i, j] = ports * W[i - nz, size + j]
-    return determinant
+            store(T, i, j, response.ports * load(W, i - nz, size + j))
+    store(spare, 0, 1, norm_packed(T, space.gram, floor))
+
+    out = space.block
+    for lane in range(LANES):
+        out[lane, _FREQUENCY], out[lane, _ROUGH] = block[lane, _FREQUENCY], block[lane, _ROUGH]
+        out[lane, _GAIN] = spare[0, 1, lane]
+        out[lane, _COSINE], out[lane, _SINE] = spare[0, 0, lane], spare[0, 0, LANES + lane]
 
 
-@kernel
-def _gain(T: Complex, gram: Complex, floor: float) -> float:
-    """The 2-norm; but the cheaper Frobenius norm where even that is under `floor`."""
-    squares = 0.0
-    for i in range(T.shape[0]):
-        for j in range(T.shape[1]):
-            squares += T[i, j].real ** 2 + T[i, j].imag ** 2
-    if squares < floor * floor or min(T.shape) == 1:
-        return math.sqrt(squares)
-    return largest_singular_value(T, gram)
+@inner
+def probe(response: Response, space: Workspace, theta: Real, index: int, floor: float) -> int:
+    """Evaluate a block of the grid or, for `index` -1, ``space.block``. Return the highest lane."""
+    M, block = space.M, space.block
+    if index < 0:
+        edges, values, smooth, nodes, weights = response[:5]
+        interpolate(edges, values, smooth, nodes, weights, block, space.spare, M)
+    else:
+        M, block = response.samples[index], response.grid[index]
+    close_block(response, space, theta, M, block, floor)
+    block, top = space.block, 0
+    for lane in range(LANES):
+        if not block[lane, _GAIN] + block[lane, _COSINE] < np.inf:
+            block[lane, _GAIN] = np.inf
+        top = lane if block[lane, _GAIN] > block[top, _GAIN] else top
+    return top
 
 
-@kernel
-def _probe(
-    response: Response, space: Workspace, theta: Real, w: float, floor: float
-) -> tuple[float, complex, bool]:
-    """Return the gain, det N, and whether M is rough, at any frequency."""
-    s = complex(response.shift, w)
-    rough = interpolate(response, w, space.M)
-    if len(response.delays) > 1:
-        controller_at(theta, response.delays, response.gain0, s, space.K)
-    order = theta.shape[1] - response.gain0.shape[0]
-    determinant = _close(space.M, space.K, order, s, response.ports, space.W, space.T)
-    return _gain(space.T, space.gram, floor), determinant, rough
-
-
-@kernel
+@inner
 def peak_gain(response: Response, space: Workspace, theta: Real, ceiling: float) -> float:
     """Return the peak gain and leave its frequency in ``space.hot[0]``.
 
     The result is inf if the loop is unstable, and as soon as any gain exceeds `ceiling`. A line
     search needs no more, and most steps that fail do so where the last ones peaked.
     """
-    hot, trace, best = space.hot, space.trace, 0.0
-    controller_at(theta, response.delays, response.gain0, 0.0j, space.K)
-    for i in range(len(hot) if ceiling < np.inf else 0):
-        best = max(best, _probe(response, space, theta, hot[i], best)[0])
-        if best > ceiling:
+    hot, trace, block, free = space.hot, space.trace, space.block, np.int64(-1)
+    best, count = 0.0, 0
+    for lane in range(LANES):
+        block[lane, _FREQUENCY] = hot[lane]
+    for index in range(-1 if ceiling < np.inf else 0, len(response.grid)):
+        top = probe(response, space, theta, index, 0.8 * best)
+        best = max(best, block[top, _GAIN])
+        if best > ceiling or best == np.inf:
+            hot[-1] = block[top, _FREQUENCY]
             return np.inf
-    count = _scan(response, space, theta, best, ceiling)
-    if count == 0:
+        if index >= 0:
+            count = _insert(trace, count, count, block)
+
+    # Sample more finely wherever det N turns fast, and count its passes across the negative axis.
+    i, passes = 1, 0
+    while i < count:
+        a, b = trace[i - 1, _FREQUENCY], trace[i, _FREQUENCY]
+        x0, y0 = trace[i - 1, _COSINE], trace[i - 1, _SINE]
+        x1, y1 = trace[i, _COSINE], trace[i, _SINE]
+        rough = trace[i - 1, _ROUGH] + trace[i, _ROUGH] > 0.0
+        if x0 * x1 + y0 * y1 > (_ROUGH_TURN if rough else _SMOOTH_TURN) or (rough and b < 1.01 * a):
+            if (y0 >= 0.0) != (y1 >= 0.0) and (x0 * y1 - x1 * y0 > 0.0) == (y0 >= 0.0):
+                passes += 1 if y0 >= 0.0 else -1
+            i += 1
+            continue
+        if b - a < 1e-13 * b or b < 1e-20 * response.edges[1] or count + LANES > len(trace):
+            return np.inf
+        w, ratio = (a, (b / a) ** (1.0 / (LANES + 1))) if a > 0.0 else (b / 3.0 ** (LANES + 1), 3.0)
+        for lane in range(LANES):
+            w = block[lane, _FREQUENCY] = w * ratio
+        best = max(best, block[probe(response, space, theta, free, 0.8 * best), _GAIN])
+        if best > ceiling or best == np.inf:
+            return np.inf
+        count = _insert(trace, count, i, block)
+    first = space.winding[0] = _phase(trace[0, _COSINE], trace[0, _SINE])
+    last = _phase(trace[count - 1, _COSINE], trace[count - 1, _SINE])
+    turned = space.winding[1] = last - first + 2.0 * math.pi * passes
+    # The comparisons are false while there is no reference yet, and it is NaN.
+    if math.cos(first - response.winding[0]) < 0.0 or abs(turned - response.winding[1]) > math.pi:
         return np.inf
 
-    top = 0
+    sampled, best, where, slot = best, -1.0, 0.0, 0
     for i in range(count):
-        top = i if trace[1, i] > trace[1, top] else top
-    best, where, slot = 0.0, 0.0, 0
-    for step in range(-1, count):  # The highest sample first, so that lower peaks end early.
-        i = top if step < 0 else step
-        w, gain = trace[0, i], trace[1, i]
-        before, after = max(i - 1, 0), min(i + 1, count - 1)
-        if step == top or gain < max(_CANDIDATE * best, trace[1, before], trace[1, after]):
+        w, gain, before, after = trace[i, 0], trace[i, _GAIN], max(i - 1, 0), min(i + 1, count - 1)
+        if gain < max(_CANDIDATE * sampled, trace[before, _GAIN], trace[after, _GAIN]):
             continue
-        if before < i < after and trace[2, i] == 0.0:
-            w, gain = _refine(response, space, theta, i, best)
-        if gain > 0.98 * best:
-            slot = slot % (len(hot) - 1) + 1
+        a, b = trace[before, _FREQUENCY], trace[after, _FREQUENCY]
+        drop = gain - min(trace[before, _GAIN], trace[after, _GAIN])
+        # Zoom in on the vertex of a parabola, while the peak can still matter.
+        for _ in range(8 if a < w < b and not trace[i, _ROUGH] else 0):
+            if drop < 1e-12 * gain or gain + 2.0 * drop < max(best, sampled):
+                break
+            spacing = (b - a) / (LANES - 1)
+            for lane in range(LANES):
+                block[lane, _FREQUENCY] = a + lane * spacing
+            top = probe(response, space, theta, free, 0.0)
+            if block[top, _GAIN] > gain:
+                w, gain = block[top, _FREQUENCY], block[top, _GAIN]
+            middle = min(max(top, 1), LANES - 2)
+            below, here, above = block[middle - 1, 1], block[middle, 1], block[middle + 1, 1]
+            slope, bend = (above - below) / 2.0, 2.0 * here - above - below
+            centre, reach = w, 2.0 * spacing
+            if abs(slope) < bend:
+                centre, drop = block[middle, _FREQUENCY] + spacing * slope / bend, bend
+                reach = spacing * min(0.4, max(0.02, 3.0 * math.sqrt(bend / gain)))
+                if bend < 1e-7 * gain:
+                    w, gain = centre, here + 0.5 * slope * slope / bend
+                    break
+            a, b = max(centre - reach, 0.0), centre + reach
+        if gain > 0.98 * sampled:
+            slot = slot % (LANES - 2) + 1
             hot[slot] = w
         if gain > best:
             best, where = gain, w
-        if best > ceiling:
-            break
     hot[0] = where
-    return best if best <= ceiling else np.inf
+    return best if 0.0 <= best <= ceiling else np.inf
 
 
-@kernel
-def _scan(response: Response, space: Workspace, theta: Real, best: float, ceiling: float) -> int:
-    """Sample the grid, and between its points wherever det N turns fast. 0 means rejected."""
-    grid, samples, trace = response.grid, response.samples, space.trace
-    edges, smooth, ports = response.edges, response.smooth, response.ports
-    K, W, T, gram = space.K, space.W, space.T, space.gram
-    order = theta.shape[1] - response.gain0.shape[0]
-    stack, directions = np.zeros((64, 3)), np.zeros(64, np.complex128)
-    count = extra = panel = 0
-    first, turned, last = 0.0, 0.0, 0.0j
-    for g in range(len(grid)):
-        w, s = grid[g], complex(response.shift, grid[g])
-        while panel < len(smooth) - 1 and edges[panel + 1] <= w:
-            panel += 1
-        if len(response.delays) > 1:
-            controller_at(theta, response.delays, response.gain0, s, K)
-        determinant = _close(samples[g], K, order, s, ports, W, T)
-        gain, rough, depth = _gain(T, gram, 0.8 * best), not smooth[panel], 0
-        while True:
-            if not gain <= ceiling or determinant == 0.0:
-                space.hot[-1] = w
-                return 0
-            best = max(best, gain)
-            stack[depth, 0], stack[depth, 1], stack[depth, 2] = w, gain, rough
-            directions[depth] = determinant * (1.0 / modulus(determinant))
-            while depth >= 0:
-                ratio = directions[depth] * last.conjugate() if count else directions[depth]
-                turn = math.atan2(ratio.imag, ratio.real)
-                if count == 0:
-                    first, turn = turn, 0.0
-                left, right = trace[0, max(count - 1, 0)], stack[depth, 0]
-                if stack[depth, 2] + trace[2, max(count - 1, 0)] > 0.0:
-                    if abs(turn) > _ROUGH_TURN and depth < 10 and right - left > 1e-3 * right:
-                        break
-                elif abs(turn) > _SMOOTH_TURN:
-                    if depth == 63 or right - left < 1e-13 * right:
-                        return 0
-                    break
-                for row in range(3):
-                    trace[row, count] = stack[depth, row]
-                count, turned, last, depth = count + 1, turned + turn, directions[depth], depth - 1
-            if depth < 0:
-                break
-            extra += 1
-            if extra > _EXTRA:
-                return 0
-            left, right = trace[0, count - 1], stack[depth, 0]
-            w, depth = math.sqrt(left * right) if left > 0.0 else right / 8.0, depth + 1
-            gain, determinant, rough = _probe(response, space, theta, w, 0.8 * best)
-    space.winding[0], space.winding[1] = first, turned
-    # The comparisons are false while there is no reference yet, and it is NaN.
-    if math.cos(first - response.winding[0]) < 0.0 or abs(turned - response.winding[1]) > math.pi:
-        return 0
-    return count
+@inner
+def _phase(x: float, y: float) -> float:
+    """The angle, with a sine of -0 on the upper side, as the passes count it."""
+    return abs(math.atan2(y, x)) if y >= 0.0 else math.atan2(y, x)
 
 
-@kernel
-def _refine(
-    response: Response, space: Workspace, theta: Real, i: int, rival: float
-) -> tuple[float, float]:
-    """Brent's method on the peak at sample `i`. It gives up once it cannot reach `rival`."""
-    trace = space.trace
-    a, x, b = trace[0, i - 1], trace[0, i], trace[0, i + 1]
-    fx, y, fy, z, fz = trace[1, i], a, trace[1, i - 1], b, trace[1, i + 1]
-    if fz > fy:
-        y, fy, z, fz = z, fz, y, fy
-    least, step, earlier = 1e-6 * (b - a), b - a, 2.0 * (b - a)
-    for iteration in range(40):
-        if fx - fz <= 1e-13 * fx or (iteration > 1 and fx + 2.0 * (fx - fz) < rival):
-            break
-        r, q = (x - y) * (fx - fz), (x - z) * (fx - fy)
-        vertex = ((x - z) * q - (x - y) * r) / (2.0 * (r - q))
-        if a < x + vertex < b and abs(vertex) < 0.5 * abs(earlier):
-            if abs(vertex) < least and iteration > 1:
-                break
-            earlier, step = step, math.copysign(max(abs(vertex), least), vertex)
-        else:
-            earlier = b - x if b - x > x - a else a - x
-            step = 0.381966 * earlier
-        u = abs(x + step)
-        fu = _probe(response, space, theta, u, 0.0)[0]
-        if fu >= fx:
-            a, b = (x, b) if u > x else (a, x)
-            z, fz, y, fy, x, fx = y, fy, x, fx, u, fu
-        else:
-            a, b = (a, u) if u > x else (u, b)
-            if fu >= fy:
-                z, fz, y, fy = y, fy, u, fu
-            elif fu >= fz:
-                z, fz = u, fu
-        if b - a < 4.0 * least:
-            break
-    return x, fx
+@inner
+def _insert(trace: Real, count: int, position: int, block: Real) -> int:
+    for i in range(count + LANES - 1, position - 1, -1):
+        for j in range(5):
+            trace[i, j] = block[i - position, j] if i < position + LANES else trace[i - LANES, j]
+    return count + LANES

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .dense import largest_singular_value, modulus, solve
-from .jit import Complex, Index, Real, kernel
+from .jit import Complex, Index, Real, inner
 
 
 class Torus(NamedTuple):
@@ -24,7 +24,7 @@ class Torus(NamedTuple):
     neutral: bool
 
 
-@kernel
+@inner
 def with_controller(torus: Torus, theta: Real, nu: int, ny: int) -> Real:
     """Return the terms with the controller's feedthrough in place."""
     terms, n = torus.terms.copy(), torus.n
@@ -36,7 +36,7 @@ def with_controller(torus: Torus, theta: Real, nu: int, ny: int) -> Real:
     return terms
 
 
-@kernel
+@inner
 def assemble(torus: Torus, terms: Real, phases: Real, factors: Complex, G: Complex) -> None:
     """Set the terms' `factors` at these phases, and their sum `G`."""
     K, rows, columns = terms.shape
@@ -50,7 +50,7 @@ def assemble(torus: Torus, terms: Real, phases: Real, factors: Complex, G: Compl
                 G[i, j] = (G[i, j] if k else 0.0j) + factor * terms[k, i, j]
 
 
-@kernel
+@inner
 def complement(G: Complex, n: int, T: Complex) -> bool:
     """Set ``T = D - C F^-1 B`` for ``G = [F B; C D]``, and B to ``F^-1 B``. False if singular."""
     if solve(G, n, G.shape[1]) == 0.0:
@@ -64,7 +64,7 @@ def complement(G: Complex, n: int, T: Complex) -> bool:
     return True
 
 
-@kernel
+@inner
 def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> float:
     """Return the highest gain over the phases; inf unless the loop is strongly stable there.
 
@@ -122,7 +122,7 @@ def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> fl
     return best if best >= 0.0 else np.inf
 
 
-@kernel
+@inner
 def _contracts(terms: Real, G: Complex, n: int, pair: Complex) -> bool:
     """Whether the difference equation's spectral radius is below 1, by repeated squaring."""
     for i in range(n):

@@ -11,7 +11,7 @@ from ..analysis.spectral import chebyshev
 from ..analysis.stability import stability
 from ..analysis.standard import Standard
 from ..kernels.jit import Complex, Real
-from ..kernels.response import Response, interpolate
+from ..kernels.response import Response, with_grid
 from ..kernels.torus import Torus
 from .affine import AffineLoop
 from .scaling import Scaling
@@ -102,7 +102,7 @@ class Cache:
         if len(counts) == 1 and None not in counts:
             return zero
         generic = np.random.default_rng(0).normal(size=(2, *zero.shape))
-        size = 0.1 / np.quantile(scaling.magnitudes, 0.75)
+        size = 0.5 / np.quantile(scaling.magnitudes, 0.75)
         return size * scaling.channels * (generic[0] + 1j * generic[1]) / np.linalg.norm(generic)
 
     def _build(self) -> Response:
@@ -133,15 +133,9 @@ class Cache:
         edges = np.array([*(panel[0] for panel in panels), panels[-1][1]])
         values = np.nan_to_num([self._sampled[a, b][0] for a, b, _, _ in panels])
         smooth = np.array([decay[-2:].max() <= _ROUGH for _, _, decay, _ in panels])
-        grid = self._grid(panels)
-        samples = np.zeros((len(grid), *values.shape[2:]), complex)
-        response = Response(
-            *(edges, values, smooth, _NODES, _WEIGHTS, grid, samples, self.gain0, self.delays),
-            *(self.shift, self.loop.ports, np.full(2, np.nan)),
-        )
-        for w, sample in zip(grid, samples, strict=True):
-            interpolate(response, w, sample)
-        return response
+        table = (edges, values, smooth, _NODES, _WEIGHTS, np.zeros(0), np.zeros(0))
+        loop = (self.gain0, self.delays, self.shift, self.loop.ports, np.full(2, np.nan))
+        return with_grid(Response(*table, *loop), self._grid(panels))
 
     def _grid(self, panels: list[tuple[float, float, Real, bool]]) -> Real:
         """Choose the scan's frequencies: enough on each panel to show every peak of the plant."""

@@ -138,7 +138,7 @@ def _stepper(problem: Problem, function: Function, stop: Stop) -> Callable[[bfgs
     fixed = (term.response, term.cache.torus, new_workspace(term.response, term.shape))
     # Compiled code cannot be interrupted, so a large loop comes back after fewer evaluations.
     most = int(
-        np.clip(2e8 / (term.response.samples.size * max(term.response.samples.shape[1:])), 1, 5000)
+        np.clip(2e8 / (term.response.samples.size * max(term.response.samples.shape[1:3])), 1, 5000)
     )
 
     def compiled(state: bfgs.State, count: int) -> bool:

@@ -18,7 +18,7 @@ from ..analysis.stability import stability
 from ..analysis.standard import Standard, spectral_radius
 from ..kernels.descent import strong_norm
 from ..kernels.jit import Complex, Real
-from ..kernels.response import new_workspace, peak_gain
+from ..kernels.response import new_workspace
 from .affine import AffineLoop
 from .cache import Cache
 from .parameters import Map
@@ -78,7 +78,7 @@ class CachedGain(Term):
     def anchored(self, theta: Real) -> Term:
         response = self.cache.response
         space = new_workspace(response, self.shape)
-        if peak_gain(response, space, theta, np.inf) == np.inf:
+        if strong_norm(response, self.cache.torus, space, theta, np.inf, 0 * theta) == np.inf:
             return ExactGain(self.loop, paper=False, shift=response.shift)
         anchored = copy.copy(self)
         anchored.response = response._replace(winding=space.winding)
