@@ -1,6 +1,7 @@
 """The strong norm of a cached loop with its gradient, and BFGS on it without the interpreter."""
 
 import cmath
+import math
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .bfgs import VALUE, State, Step, advance
 from .dense import singular_vectors, solve
 from .jit import Complex, Real, inner, kernel
 from .lanes import LANES
-from .response import Response, Workspace, peak_gain, probe
+from .response import Response, Workspace, peak_gain
 from .torus import Torus, assemble, complement, limit_gain, with_controller
 
 
@@ -56,11 +57,8 @@ def strong_norm(
 
 @inner
 def _loop_matrix(response: Response, space: Workspace, theta: Real) -> Complex:
-    """Return the closed loop's system matrix at its peak, with the states (xK, v, y)."""
+    """Return the closed loop's system matrix at the last scan's peak, with the states (xK, v, y)."""
     M, K, (nu, ny) = space.M, space.K, response.gain0.shape
-    for lane in range(LANES):
-        space.block[lane, 0] = space.hot[0]
-    probe(response, space, theta, np.int64(-1), np.inf)
     order, nz, nw = K.shape[0] - nu, M.shape[0] - ny, M.shape[1] - nu
     n = order + nu + ny
     G = np.zeros((n + space.T.shape[0], n + space.T.shape[1]), np.complex128)
@@ -102,6 +100,17 @@ def _sensitivities(G: Complex, n: int, sigma: float) -> tuple[Complex, Complex]:
 
 
 @kernel
+def tether_factor(x: Real, scale: Real, tether: float, slopes: Real) -> float:
+    """Return ``(1 + |x / scale|^2)^(tether / 2)``, and set the `slopes` of its logarithm."""
+    size = 1.0
+    for p in range(len(x)):
+        size += (x[p] / scale[p]) ** 2
+    for p in range(len(x)):
+        slopes[p] = tether * x[p] / (scale[p] ** 2 * size)
+    return math.pow(size, 0.5 * tether)
+
+
+@kernel
 def descend(
     response: Response,
     torus: Torus,
@@ -109,10 +118,15 @@ def descend(
     offset: Real,
     basis: Real,
     weight: float,
+    scale: Real,
+    tether: float,
     state: State,
     budget: int,
 ) -> bool:
-    """Spend up to `budget` evaluations on ``theta = offset + x @ basis``. True if BFGS ended."""
+    """Spend up to `budget` evaluations on ``theta = offset + x @ basis``. True if BFGS ended.
+
+    The function is the weighted norm times `tether_factor`.
+    """
     K, rows, columns = offset.shape
     theta, by_theta = np.zeros((K, rows, columns)), np.zeros((K, rows, columns))
     flat, start, slopes = theta.ravel(), offset.ravel(), by_theta.ravel()
@@ -125,13 +139,14 @@ def descend(
             moved = moved or state.trial[p] != state.x[p]
             for e in range(len(flat)):
                 flat[e] += state.trial[p] * basis[p, e]
-        ceiling = state.scalars[VALUE] / weight if moved else np.inf
+        factor = weight * tether_factor(state.trial, scale, tether, gradient)
+        ceiling = state.scalars[VALUE] / factor if moved else np.inf
         value = strong_norm(response, torus, space, theta, ceiling, by_theta)
         for p in range(len(basis)):
             total = 0.0
             for e in range(len(flat)):
                 total += basis[p, e] * slopes[e]
-            gradient[p] = weight * total
-        if advance(state, weight * value, gradient) > Step.ACCEPTED:
+            gradient[p] = factor * (total + value * gradient[p])
+        if advance(state, factor * value, gradient) > Step.ACCEPTED:
             return True
     return False

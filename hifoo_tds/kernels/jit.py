@@ -34,3 +34,8 @@ def kernel(function: _Function) -> _Function:
 def inner(function: _Function) -> _Function:
     """Compile a function that only kernels call. With no entry from Python, that is quicker."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Paste a function into its one caller. Each level of calls compiles all below it again."""
+    return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))

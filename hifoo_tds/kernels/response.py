@@ -6,7 +6,8 @@ The cache holds M, the plant closed with a constant gain: ``u = gain0 y + v``. A
     N = [sI - A, -B M22; -C, I - X M22]        T = M11 + [0, M12] N^-1 [B; X] M21
 
 and det N is the closed loop's characteristic function divided by a fixed one. Two controllers
-have equally many unstable roots exactly when their det N wind alike. No step sees the plant's order.
+have equally many unstable roots exactly when their det N wind alike. No step sees the plant's
+order.
 """
 
 import cmath
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Complex, Real, inner, kernel
+from .jit import Complex, Real, inlined, inner, kernel
 from .lanes import LANES, load, pack, packs, real, store
 from .packed import norm_packed, solve_packed
 
@@ -125,7 +126,7 @@ def interpolate(
                 store(M, i, j, entry)
 
 
-@inner
+@inlined
 def close_block(
     response: Response, space: Workspace, theta: Real, M: Real, block: Real, floor: float
 ) -> None:
@@ -205,7 +206,7 @@ def probe(response: Response, space: Workspace, theta: Real, index: int, floor: 
     return top
 
 
-@inner
+@inlined
 def peak_gain(response: Response, space: Workspace, theta: Real, ceiling: float) -> float:
     """Return the peak gain and leave its frequency in ``space.hot[0]``.
 
@@ -287,6 +288,9 @@ def peak_gain(response: Response, space: Workspace, theta: Real, ceiling: float)
         if gain > best:
             best, where = gain, w
     hot[0] = where
+    for lane in range(LANES):  # The gradient needs M and K there.
+        block[lane, _FREQUENCY] = where
+    probe(response, space, theta, free, np.inf)
     return best if 0.0 <= best <= ceiling else np.inf
 
 

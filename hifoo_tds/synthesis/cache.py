@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,21 +60,18 @@ class Cache:
         n, rows, columns = P.n, *P.terms.shape[1:]
         values = np.full((len(w), rows - n, columns - n), np.nan, complex)
         noise = np.zeros(values.shape)
-        equations = np.r_[:n, rows - ny : rows]  # For the unknowns x and y.
         batch = max(1, 2**21 // (rows * columns))
         for part in (slice(start, start + batch) for start in range(0, len(w), batch)):
             G = P.matrix(self.shift + 1j * w[part])
-            left = np.concatenate([G[:, :, :n], G[:, :, columns - nu :] @ self.gain0], axis=2)
-            F = left[:, equations]
-            F[:, n:, n:] -= np.eye(ny)
             try:
-                solved = np.linalg.solve(F, G[:, equations, n:])
-            except (
-                np.linalg.LinAlgError
-            ):  # A fixed mode on the axis, which the first phase reports.
+                if self.gain0.any():
+                    fed, y = G[:, :, columns - nu :] @ self.gain0, np.s_[rows - ny :]
+                    G = G + fed @ np.linalg.solve(np.eye(ny) - fed[:, y], G[:, y])
+                X = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
+            except np.linalg.LinAlgError:  # A fixed mode on the axis: the first phase reports it.
                 continue
-            values[part] = G[:, n:, n:] - left[:, n:] @ solved
-            noise[part] = abs(G[:, n:, :n]).sum(2)[:, :, None] * abs(solved[:, :n]).sum(1)[:, None]
+            values[part] = G[:, n:, n:] - G[:, n:, :n] @ X
+            noise[part] = abs(G[:, n:, :n]).sum(2)[:, :, None] * abs(X).sum(1)[:, None]
         return values, 1e-15 * noise
 
     def _measure(self, panels: list[tuple[float, float]]) -> None:
@@ -84,7 +82,7 @@ class Cache:
         # Each entry is judged on its own scale, down to where it is only rounding.
         sizes = (abs(values) + noise / _EXACT).max(axis=1).reshape(len(w), 1, -1) + 1e-300
         shares = abs(_TO_COEFFICIENTS @ values.reshape(*w.shape, -1)) / sizes
-        decays = np.nan_to_num(shares.max(axis=2), nan=1.0)
+        decays = np.nan_to_num(shares.max(axis=2), nan=0.0)
         self._sampled.update(zip(panels, zip(values, decays, strict=True), strict=True))
 
     def _regularizing_gain(self) -> Complex:
@@ -108,7 +106,7 @@ class Cache:
     def _build(self) -> Response:
         low, high = self.scaling.low, self.scaling.high
         edges = np.append(0, low * 2.0 ** np.arange(-1, np.log2(_HEADROOM * high / low) + 1))
-        pending = [(a, b, np.inf) for a, b in zip(edges[:-1], edges[1:], strict=True)]
+        pending = [(a, b, np.inf) for a, b in pairwise(edges)]
         panels = []
         while pending:
             if new := [(a, b) for a, b, _ in pending if (a, b) not in self._sampled]:

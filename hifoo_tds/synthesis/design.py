@@ -27,7 +27,7 @@ from .runs import Run
 from .scaling import Scaling
 from .starts import exact_start, padded_runs, perturbed_runs, random_runs, run_from
 from .structures import Structure, UserMap, full
-from .tournament import Tournament
+from .tournament import Tournament, default_starts
 from .workers import Workers, one_blas_thread
 
 METHODS = ("cached", "predictor-corrector")
@@ -174,7 +174,7 @@ def _starts(
     space, spread = problem.space, request.options.spread
     count = request.starts
     if count is None:
-        count = (16 if space.order == 0 else 24) if problem.is_cached else 8
+        count = default_starts(problem)
     runs, centres, notes = [], [], []
     for controller in request.initial:
         q = exact_start(space, controller, _idle_rate(problem, controller))

@@ -74,7 +74,7 @@ class SearchOptions:
         Make the other starts perturbations of ``initial``, with relative sizes in this range.
     """
 
-    max_iterations: int = 3000
+    max_iterations: int = 10_000
     polish: bool = True
     tolerance: float = 1e-6
     radius: float = 1e-4

@@ -38,7 +38,7 @@ class Map(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
-        """Return a random q with dynamics near the frequency `w`, and the loop gain `size` there."""
+        """Return a random q with dynamics near the frequency `w`, and loop gain `size` there."""
 
     @abstractmethod
     def typical(self, q: Real | None, w: float) -> Real:
@@ -78,24 +78,25 @@ class Map(ABC):
         return self.matrices(self.natural(x)[0])
 
     def controller(self, x: Real) -> Controller:
-        return self.controller_from(self.theta(x))
+        return controller_of(self.theta(x), self.order, self.delays)
 
-    def controller_from(self, theta: Real) -> Controller:
-        return controller_of(theta, self.order, self.delays)
-
-    def pull(self, x: Real, gradient: Real) -> Real:
-        """Turn a gradient by theta into one by x."""
+    def jacobian(self, x: Real) -> Real:
+        """Return the derivatives of theta's entries, with one row for each parameter."""
+        if self.linear and not self.bounded:
+            return self.affine[1]
         q, slope = self.natural(x)
         if self.linear:
-            return slope * (self.affine[1] @ gradient.ravel())
+            return slope[:, None] * self.affine[1]
         steps = np.diag(1e-5 * np.maximum(abs(q), 1e-2 * self.unit))
         # The differences stay inside the bounds, outside which the map may mean nothing.
         above, below = np.minimum(q + steps, self.upper), np.maximum(q - steps, self.lower)
-        changes = [
-            np.vdot(self.matrices(a) - self.matrices(b), gradient)
-            for a, b in zip(above, below, strict=True)
-        ]
-        return slope * changes / np.maximum(np.diag(above - below), 1e-300)
+        pairs = zip(above, below, strict=True)
+        changes = np.array([(self.matrices(a) - self.matrices(b)).ravel() for a, b in pairs])
+        return changes * (slope / np.maximum(np.diag(above - below), 1e-300))[:, None]
+
+    def pull(self, x: Real, gradient: Real) -> Real:
+        """Turn a gradient by theta into one by x."""
+        return self.jacobian(x) @ gradient.ravel()
 
     def natural(self, x: Real) -> tuple[Real, Real]:
         """Return q and dq/dx."""

@@ -15,6 +15,7 @@ from ..model.plant import Plant
 from ..model.system import System
 from .affine import AffineLoop
 from .goals import Goal
+from .metric import response_metric
 from .parameters import Map
 from .terms import H2, Abscissa, CachedGain, Evaluator, ExactGain, PseudoAbscissa, Term
 
@@ -39,6 +40,8 @@ class Problem:
         For each such loop, a gain that grows without bound as a root nears ``-decay_rate``.
     unit
         The objective's size, which makes `penalty` a pure number.
+    anchor
+        Parameters that were checked to stabilise, against which the caches judge others.
     """
 
     goals: tuple[Goal, ...]
@@ -79,8 +82,8 @@ class Problem:
         return replace(self, walls=walls, decay_rate=rate)._anchored()
 
     def anchored(self, x: Real) -> Problem:
-        """Record a controller that was checked to stabilise, against which others are judged."""
-        return replace(self, anchor=self.space.theta(x))._anchored()
+        """Record a controller that was checked to stabilise."""
+        return replace(self, anchor=x)._anchored()
 
     def refined(self, missed: Sequence[Complex]) -> Problem:
         """Take in the peaks and roots that a check found for each goal."""
@@ -97,8 +100,9 @@ class Problem:
         return replace(self, terms=terms, guards=guards, walls=walls)._anchored()
 
     def _anchored(self) -> Problem:
-        if (theta := self.anchor) is None:
+        if self.anchor is None:
             return self
+        theta = self.space.theta(self.anchor)
         terms = tuple(tuple((c, term.anchored(theta)) for c, term in pairs) for pairs in self.terms)
         return replace(self, terms=terms, walls=tuple(wall.anchored(theta) for wall in self.walls))
 
@@ -117,12 +121,27 @@ class Problem:
         """Whether an evaluation takes microseconds rather than milliseconds."""
         return all(isinstance(term, CachedGain) for pairs in self.terms for _, term in pairs)
 
-    def frees_interpreter(self, task: str) -> bool:
-        """Whether a task spends its time outside the interpreter, so that threads can share it."""
-        if task == "improve" and self.compiled is not None:
-            return True
+    @property
+    def is_positive(self) -> bool:
+        """Whether the merit is a norm, rather than an abscissa."""
+        return all(goal.objective in NEED_STABILITY for goal in self.goals if goal.bound is None)
+
+    @property
+    def eigenproblem_size(self) -> int:
+        """The size of the largest eigenvalue problem that an abscissa needs."""
         terms = [*self.guards, *(term for pairs in self.terms for _, term in pairs)]
-        return any(isinstance(term, Abscissa) and term.size > 40 for term in terms)
+        return max((term.size for term in terms if isinstance(term, Abscissa)), default=0)
+
+    def metric(self, x: Real) -> Real | None:
+        """Return the natural metric on the parameters, if a cached norm is being minimised."""
+        theta, jacobian = self.space.theta(x), self.space.jacobian(x)
+        parts = [
+            factor**2 * response_metric(term.response, theta)
+            for goal, pairs in zip(self.goals, self.terms, strict=True)
+            for factor, term in pairs
+            if goal.bound is None and isinstance(term, CachedGain)
+        ]
+        return jacobian @ sum(parts) @ jacobian.T if parts else None
 
     def values(self, x: Real) -> list[float]:
         """Return each goal's weighted value."""

@@ -1,25 +1,47 @@
-"""One start's descent, in instalments that any worker can take on."""
+"""One start's descent, in legs that any worker can take on."""
 
 from __future__ import annotations
 
 import logging
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import bfgs
-from ..kernels.descent import descend
+from ..kernels.descent import descend, tether_factor
 from ..kernels.jit import Real
 from ..kernels.response import new_workspace
+from .metric import first_inverse_hessian
 from .problem import Function, Problem
 
 logger = logging.getLogger(__name__)
 
 Stop = Callable[[], bool]
 
-_STALL = 1e-7  # A run is over when a long stretch gains less than this share of its value.
+_STALL = 1e-7  # A leg is over when a long stretch of it gains less than this share of the value.
+_CHEAP, _DEAR = 30, 200  # Sizes of the first phase's eigenproblem.
+
+
+class Origin(NamedTuple):
+    """How a random start was drawn, so that others like it can be."""
+
+    frequency: float
+    size: float
+    seed: int
+
+
+class Leg(NamedTuple):
+    """A stretch of BFGS from a fresh inverse Hessian.
+
+    `tether` pulls the parameters gently towards zero. Without it, BFGS runs to infinite gain
+    before it has found the right direction, and there it can no longer turn.
+    """
+
+    budget: int
+    tether: float
+    damping: float
 
 
 @dataclass(eq=False)
@@ -29,85 +51,113 @@ class Run:
     Attributes
     ----------
     x, value
-        The best point, and the current phase's function there.
+        The latest point, and the current phase's function there.
     scale
         How far each parameter must move to matter.
+    gained
+        By how much the last leg lowered the value.
     path
         Earlier points, to return to if a check shows that later ones were not stable.
     """
 
     x: Real
     scale: Real
+    origin: Origin | None = None
     value: float = np.inf
-    state: bfgs.State | None = None
-    finished: bool = False
+    gained: float = np.inf
     evaluations: int = 0
-    restarts: int = 0
+    iterations: int = 0
     history: list[tuple[int, float]] = field(default_factory=list)
     path: list[Real] = field(default_factory=list)
-
-    def begin(self, function: Function) -> None:
-        """Start BFGS at x, or at the latest earlier point where `function` is finite."""
-        self.state, self.finished = None, True
-        while True:
-            self.value, gradient = function(self.x)
-            self.evaluations += 1
-            if self.value < np.inf or not self.path:
-                break
-            self.x = self.path.pop()
-        if slope := float(np.linalg.norm(gradient * self.scale)) if self.value < np.inf else 0.0:
-            scale = np.maximum(self.scale, 0.3 * abs(self.x))
-            H = np.diag(scale**2) * 0.3 / max(slope, float(np.linalg.norm(gradient * scale)))
-            self.state, self.finished = bfgs.new_state(self.x, H, noise=1e-12), False
-            self.finished = bfgs.advance(self.state, self.value, gradient) > bfgs.Step.ACCEPTED
-
-    def forget(self) -> None:
-        """Make the next instalment begin afresh, as the function has changed."""
-        self.state, self.finished = None, False
 
 
 def stabilize(problem: Problem, run: Run, budget: int, stop: Stop) -> Run:
     """Lower the abscissa until the loops are stable, which makes ``run.value`` negative."""
-    function, low = problem.instability(), problem.space.scaling.low
-    if problem.anchor is not None and problem.is_cached and problem.merit()(run.x)[0] < np.inf:
-        run.value = -np.inf
+    if problem.anchor is not None and problem.is_cached:
+        merit = problem.merit()
+        for x in _alternatives(problem, run):
+            run.evaluations += 1
+            if merit(x)[0] < np.inf:
+                run.x, run.value = x, -np.inf
+                return run
+            if stop():
+                return run
+
+    function, target = problem.instability(), -1e-3 * problem.space.scaling.low
+    run.value, gradient = function(run.x)
+    run.evaluations += 1
+    if not target <= run.value < np.inf:
         return run
-    run.begin(function)
-    state, target = run.state, -1e-3 * low
+    H = first_inverse_hessian(None, run.x, run.scale, gradient, 1.0)
+    state = bfgs.new_state(run.x, H, noise=1e-9)
+    value = run.value
     for _ in range(budget):
-        if state is None or run.finished or run.value < target or stop():
+        if bfgs.advance(state, value, gradient) > bfgs.Step.ACCEPTED or stop():
             break
         trial = state.trial.copy()
         value, gradient = function(trial)
         run.evaluations += 1
         if value < run.value:
             run.x, run.value = trial, value
-        run.finished = bfgs.advance(state, value, gradient) > bfgs.Step.ACCEPTED
-    run.forget()
+        if value < target:
+            break
     return run
 
 
-def improve(problem: Problem, run: Run, budget: int, iterations: int, stop: Stop) -> Run:
-    """Spend up to `budget` evaluations, in all at most `iterations` of BFGS, on the merit."""
-    function, end = problem.merit(), run.evaluations + budget
-    if run.state is None and not run.finished:
-        run.begin(function)
-        run.history.append((run.evaluations, run.value))
-    stretch = 40 + 10 * len(run.x)
-    step = _stepper(problem, function, stop)
-    while run.state is not None and not run.finished and run.evaluations < end and not stop():
-        state, before = run.state, run.value
-        spent, count = state.evaluations, min(stretch, end - run.evaluations)
-        # An iteration takes at least one evaluation.
-        count = min(count, iterations - state.iterations)
+def _alternatives(problem: Problem, run: Run) -> Iterator[Real]:
+    """Yield the start and others like it. The cache tests one far faster than it is stabilised."""
+    yield run.x
+    if run.origin is None:
+        return
+    space, (w, size, seed) = problem.space, run.origin
+    rng, cost = np.random.default_rng(seed), problem.eigenproblem_size
+    for shrinking in [0] * 4 + list(range(1, 7) if cost > _CHEAP else ()):
+        yield space.unbounded(space.draw(rng, w, size / 3**shrinking), 1e-3)
+    for halving in range(1, 12) if cost > _DEAR and problem.anchor is not None else ():
+        yield problem.anchor + (run.x - problem.anchor) / 2**halving
+
+
+def improve(problem: Problem, run: Run, leg: Leg, iterations: int, stop: Stop) -> Run:
+    """Descend on the merit for one leg, and for at most `iterations` of BFGS in the whole run."""
+    merit = problem.merit()
+    while True:
+        run.value, gradient = merit(run.x)
+        run.evaluations += 1
+        if run.value < np.inf or not run.path:
+            break
+        run.x = run.path.pop()
+    run.gained, first = 0.0, run.value
+    if run.value == np.inf:
+        return run
+    run.history += [] if run.history else [(run.evaluations, run.value)]
+    slopes, tether = np.zeros(len(run.x)), leg.tether if problem.is_positive else 0.0
+
+    def tethered(x: Real, known: tuple[float, Real] | None = None) -> tuple[float, Real]:
+        value, gradient = known or merit(x)
+        factor = tether_factor(x, run.scale, tether, slopes)
+        return factor * value, factor * (gradient + value * slopes) if value < np.inf else x
+
+    value, gradient = tethered(run.x, (run.value, gradient))
+    H = first_inverse_hessian(problem.metric(run.x), run.x, run.scale, gradient, leg.damping, value)
+    state = bfgs.new_state(run.x, H, noise=1e-12)
+    ended = bfgs.advance(state, value, gradient) > bfgs.Step.ACCEPTED
+    step = _stepper(problem, run.scale, tether, tethered, stop)
+    stretch, allowed = 60 + 10 * len(run.x), iterations - run.iterations
+    while not ended and not stop():
+        count = min(stretch, leg.budget + 1 - state.evaluations, allowed - state.iterations)
+        if count <= 0:
+            break
+        before, spent, done = state.value, state.evaluations, state.iterations
         ended = step(state, count)
+        ended |= count == stretch and before - state.value <= _STALL * abs(before)
         run.evaluations += state.evaluations - spent
-        if state.value < run.value:
+        run.iterations += state.iterations - done
+        if state.value < before:
             run.path.append(run.x)
-            run.x, run.value = state.x.copy(), state.value
+            run.x = state.x.copy()
+            run.value = state.value / tether_factor(run.x, run.scale, tether, slopes)
+            run.gained = first - run.value
         run.history.append((run.evaluations, run.value))
-        stalled = count == stretch and before - run.value <= _STALL * abs(run.value)
-        run.finished = ended or stalled or state.iterations >= iterations
     return run
 
 
@@ -117,11 +167,13 @@ def guarded(task: Callable[..., Run], problem: Problem, run: Run, *arguments: ob
         return task(problem, run, *arguments)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         logger.info("a start failed: %s", error)
-        run.finished = True
+        run.gained = 0.0
         return run
 
 
-def _stepper(problem: Problem, function: Function, stop: Stop) -> Callable[[bfgs.State, int], bool]:
+def _stepper(
+    problem: Problem, scale: Real, tether: float, function: Function, stop: Stop
+) -> Callable[[bfgs.State, int], bool]:
     """Return a function that feeds BFGS some evaluations, and says whether it has ended."""
 
     def interpreted(state: bfgs.State, count: int) -> bool:
@@ -135,28 +187,17 @@ def _stepper(problem: Problem, function: Function, stop: Stop) -> Callable[[bfgs
     if problem.compiled is None:
         return interpreted
     weight, term = problem.compiled
-    fixed = (term.response, term.cache.torus, new_workspace(term.response, term.shape))
-    # Compiled code cannot be interrupted, so a large loop comes back after fewer evaluations.
-    most = int(
-        np.clip(2e8 / (term.response.samples.size * max(term.response.samples.shape[1:3])), 1, 5000)
-    )
+    cache = term.response, term.cache.torus, new_workspace(term.response, term.shape)
+    fixed = (*cache, *problem.space.affine, weight, scale, tether)
+    # Compiled code cannot be interrupted, so it comes back after about a tenth of a second.
+    most = max(1, int(0.1 / term.seconds))
 
     def compiled(state: bfgs.State, count: int) -> bool:
         for done in range(0, count, most):
-            if descend(*fixed, *problem.space.affine, weight, state, min(most, count - done)):
+            if descend(*fixed, state, min(most, count - done)):
                 return True
             if stop():
                 break
         return False
 
     return compiled
-
-
-@dataclass(frozen=True)
-class Deadline:
-    """A `Stop` that can be sent to another process."""
-
-    when: float
-
-    def __call__(self) -> bool:
-        return time.time() >= self.when

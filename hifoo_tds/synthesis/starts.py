@@ -10,21 +10,20 @@ from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError
 from ..model.system import System
 from .parameters import Map
-from .runs import Run
+from .runs import Origin, Run
 
 _MARGIN = 1e-3  # Starts lie this far inside their bounds, on which the gradient would vanish.
 
 
-def random_runs(
-    space: Map, rng: np.random.Generator, count: int, boldness: float = 1.0
-) -> list[Run]:
-    """Draw stable controllers of modest gain, with their dynamics spread over the plant's band."""
+def random_runs(space: Map, rng: np.random.Generator, count: int) -> list[Run]:
+    """Draw stable controllers with dynamics all over the plant's band, by ascending gain."""
     low, high = space.scaling.band
     places = (rng.permutation(count) + rng.random(count)) / max(count, 1)
+    sizes = 10 ** (-1.5 + 3.5 * (np.arange(count) + rng.random(count)) / max(count, 3))
     runs = []
-    for w in low * (high / low) ** places:
-        q = space.draw(rng, w, boldness * 10 ** rng.uniform(-1.5, 0))
-        runs.append(run_from(space, q, w))
+    for w, size in zip(low * (high / low) ** places, sizes, strict=True):
+        runs.append(run_from(space, space.draw(rng, w, size), w))
+        runs[-1].origin = Origin(w, size, int(rng.integers(2**63)))
     return runs
 
 

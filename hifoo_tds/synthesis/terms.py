@@ -57,6 +57,13 @@ class CachedGain(Term):
         self.cache = Cache(loop, space.pattern, space.delays, space.scaling, shift)
         self.response, self.shape = self.cache.response, space.pattern.shape
 
+    @property
+    def seconds(self) -> float:
+        """Roughly what an evaluation costs, from the sizes alone, so that it is reproducible."""
+        (rows, columns), size = self.response.values.shape[2:], self.shape[1]
+        block = 300 + rows * columns * (size + min(rows, columns)) + size**2 * (size + columns)
+        return 1.5e-9 * block * (len(self.response.grid) + 12) + 3e-7 * len(self.cache.torus.grid)
+
     def evaluate(self, theta: Real) -> tuple[float, Real]:
         return self.evaluator()(theta)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .audit import Audit, Loop
 from .diagnosis import fixed_mode
 from .goals import SearchOptions
 from .problem import NEED_STABILITY, Problem
-from .runs import Run, improve, stabilize
+from .runs import Leg, Run, improve, stabilize
 from .starts import random_runs
 from .workers import Workers
 
@@ -23,6 +24,25 @@ logger = logging.getLogger(__name__)
 
 _QUICK_TOL, _QUICK_BUDGET = 1e-3, 30_000  # For checks along the way. Their peaks are still exact.
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
+
+# Each round's tether, and the share of the starts that go on after it.
+_ROUNDS = ((3e-3, 0.6), (3e-3, 0.4), (1e-3, 0.25), (1e-3, 0.15), (3e-4, 0.1), (1e-4, 0.0))
+_FINALISTS = 3
+_DAMPINGS = (1e-4, 1e-6, 1e-2)  # No one blend suits every valley, so the legs take turns.
+_SETTLED = 2e-6  # A finalist is done after two legs that each gain less than this share.
+
+
+def default_starts(problem: Problem) -> int:
+    """Take more starts where they are cheap. The estimate uses no clock, so seeds reproduce."""
+    if not problem.is_cached:
+        return 8
+    if problem.compiled is None:
+        return 12
+    return int(np.clip(0.08 / (_leg_length(problem) * problem.compiled[1].seconds), 12, 40))
+
+
+def _leg_length(problem: Problem) -> int:
+    return 30 + 8 * problem.space.size
 
 
 class Tournament:
@@ -43,7 +63,7 @@ class Tournament:
         self.least_decay = _LEAST_DECAY * problem.space.scaling.low if default_decay else 0.0
         self.best: tuple[Audit, Real] | None = None
         self.alive: list[Run] = []
-        self.polishing = 0
+        self.polishing, self._dampings = 0, cycle(_DAMPINGS)
         self.stationarity = self.radius = np.nan
 
     def play(self, more_starts: bool) -> None:
@@ -109,7 +129,7 @@ class Tournament:
             if self._late() or fixed_mode(problem, nearest[0].x):
                 return
             count = 8 if more_starts else 0
-            new = random_runs(problem.space, self.rng, count, (1, 10, 0.1, 100, 1)[attempt])
+            new = random_runs(problem.space, self.rng, count)
             self.runs += new
             fresh = nearest + new
 
@@ -135,37 +155,53 @@ class Tournament:
         return False
 
     def _minimize(self) -> None:
-        size = self.problem.space.size
         if self.best is not None:
             self.problem = replace(self.problem, unit=abs(self.best[0].worst.value) or 1.0)
         elif all(goal.objective not in NEED_STABILITY for goal in self.problem.goals):
             self.problem = replace(self.problem, unit=self.problem.space.scaling.low)
-        budget = 30 + 8 * size
-        rounds = max(1, int(np.ceil(np.log2(len(self.alive)))))
-        for stage in range(rounds - 1):
-            self._advance(budget, stage / rounds)
+        entrants = len(self.alive)
+        for stage, (tether, share) in enumerate(_ROUNDS):
+            self._advance(self.alive, 1, tether, 1 - 0.7**stage)
             if self._late():
                 return
-            if stage == 0 or not self.problem.is_cached or stage == rounds - 2:
+            if stage in (0, 3):
                 self._learn()
-            self.alive = self.alive[: max(2, (len(self.alive) + 1) // 2)]
-            budget *= 2
-        self._finish(1 - 1 / rounds)
+            self._select(max(_FINALISTS, round(share * entrants)))
+        self._finish()
 
-    def _finish(self, fraction: float) -> None:
-        """Run the remaining starts to their ends, until the check agrees with the leader."""
-        for _ in range(12):
-            self._advance(
-                (300 + 100 * self.problem.space.size) * (2 if self.problem.is_cached else 1),
-                fraction,
-            )
+    def _select(self, count: int) -> None:
+        """Keep the leader and the most promising others, but no two that have ended alike."""
+        kept = self.alive[:1]
+        others = (run for run in self.alive[1:] if run.value < np.inf)
+        for run in sorted(
+            others, key=lambda run: run.value - min(run.gained, 0.3 * abs(run.value))
+        ):
+            near = 1e-3 * abs(run.value)
+            is_twin = run.gained < 3 * near and any(abs(run.value - k.value) < near for k in kept)
+            if len(kept) < count and not is_twin:
+                kept.append(run)
+        self.alive = kept
+
+    def _finish(self) -> None:
+        """Run the finalists until they settle, and until the check agrees with the leader."""
+        for _ in range(10):
+            idle = dict.fromkeys(self.alive, 0)
+            for left in range(12, 0, -1):
+                running = [run for run in self.alive if idle[run] < 2]
+                if not running or self._late():
+                    break
+                self._advance(running, 2 if left > 9 else 4, 0.0, 0.9)
+                for run in running:
+                    behind = run.value - self.alive[0].value > left * run.gained
+                    settled = behind or run.gained <= _SETTLED * abs(run.value)
+                    idle[run] = idle[run] + 1 if settled else 0
             if self._late() or not self._learn():
                 break
 
-    def _advance(self, budget: int, fraction: float) -> None:
+    def _advance(self, runs: list[Run], length: int, tether: float, fraction: float) -> None:
         self.report("minimising", fraction, min(run.value for run in self.alive))
-        running = [run for run in self.alive if not run.finished]
-        self.workers.apply(improve, self.problem, running, budget, self.options.max_iterations)
+        leg = Leg(length * _leg_length(self.problem), tether, next(self._dampings))
+        self.workers.apply(improve, self.problem, runs, leg, self.options.max_iterations)
         self.alive.sort(key=lambda run: run.value)
 
     def _learn(self) -> bool:
@@ -176,7 +212,6 @@ class Tournament:
         before, audit = self.best, self.offer(leader.x)
         if audit is None:
             leader.x = leader.path.pop() if leader.path else leader.x
-            leader.forget()
             return True
         missed = audit.missed(problem.values(leader.x), problem.space.scaling.low)
         if self._is_barely_stable(audit):
@@ -190,8 +225,6 @@ class Tournament:
         if not audit.is_finite and leader.path:
             leader.x = leader.path.pop()
         self.problem = problem
-        for run in self.alive:
-            run.forget()
         return True
 
     def _is_barely_stable(self, audit: Audit) -> bool:
@@ -205,7 +238,7 @@ class Tournament:
             for loop in loops
         ):
             return False
-        anchor = problem.space.controller_from(problem.anchor)
+        anchor = problem.space.controller(problem.anchor)
         return all(
             Loop(loop.goal, anchor, _QUICK_TOL, _QUICK_BUDGET).decays(rate) for loop in loops
         )
@@ -220,9 +253,7 @@ class Tournament:
 
     def _resume(self, penalty: float) -> None:
         self.problem = replace(self.problem, penalty=penalty)
-        for run in self.alive:
-            run.forget()
-        self._finish(0.9)
+        self._finish()
 
     def _polish(self) -> None:
         """Run the local bundle method and gradient sampling, which also measure stationarity."""

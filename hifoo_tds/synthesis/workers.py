@@ -6,16 +6,18 @@ import copy
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from .problem import Problem
-from .runs import Deadline, Run, guarded
+from .runs import Run, guarded, improve
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +46,16 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
+@dataclass(frozen=True)
+class Deadline:
+    """Says whether time is up, in any process."""
+
+    when: float
+
+    def __call__(self) -> bool:
+        return time.time() >= self.when
+
+
 class Workers:
     """Applies a task to many runs. The outcome does not depend on who does the work."""
 
@@ -70,7 +82,8 @@ class Workers:
             runs = self._elsewhere(self.foreign, task, problem, runs, arguments)
         arguments = (*arguments, self.should_stop)
         # Interpreted code on small matrices holds the GIL, and threads would only contend for it.
-        if self.count == 1 or len(runs) < 2 or not problem.frees_interpreter(task.__name__):
+        released = (task is improve and problem.compiled) or problem.eigenproblem_size > 60
+        if self.count == 1 or len(runs) < 2 or not released:
             for run in runs:
                 guarded(task, problem, run, *arguments)
             return
