@@ -14,7 +14,7 @@ from .api.analysis import (
     stability,
     stability_radius,
 )
-from .api.design import DesignResult, design, load_result, sweep_orders
+from .api.design import DesignResult, design, design_batch, load_result, sweep_orders
 from .api.judging import delay_range, forced_response, impulse_response, margins, step_response
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
@@ -62,6 +62,7 @@ __all__ = [
     "delay",
     "delay_range",
     "design",
+    "design_batch",
     "example_plant",
     "exp",
     "feedback",

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..analysis import abscissa, h2, norm, robustness
 from ..analysis import roots as spectrum
 from ..analysis import stability as verdicts
+from ..analysis.large import large_hinfnorm, large_roots, tractable
+from ..analysis.reduction import is_large
 from ..io import as_controller, as_plant, as_system
 from ..model import loop
 from ..model.system import System
@@ -26,10 +28,11 @@ def close_loop(plant: Any, controller: Any) -> System:
     -------
     System
         From w to z. Its states are the plant's, then the controller's. Where a signal passes a
-        delay without being integrated, u and y follow as algebraic states.
+        delay without being integrated, and in a large sparse loop, u and y follow as algebraic states.
     """
-    K = controller if isinstance(controller, System) else as_controller(controller)
-    return loop.close_loop(as_plant(plant), K)
+    P = as_plant(plant)
+    K = controller if isinstance(controller, System) else as_controller(controller, P)
+    return loop.close_loop(P, K)
 
 
 def hinfnorm(
@@ -72,8 +75,11 @@ def hinfnorm(
     AccuracyWarning
         If the bounds could not be closed.
     """
+    system = as_system(system)
+    if is_large(system):
+        return large_hinfnorm(system, method, tol, check_stability)
     return norm.hinfnorm(
-        as_system(system),
+        system,
         method=method,
         tol=tol,
         check_stability=check_stability,
@@ -94,7 +100,7 @@ def h2norm(system: Any) -> float:
     float
         inf if the system is not strongly stable or has a feedthrough.
     """
-    return h2.h2norm(as_system(system))
+    return h2.h2norm(tractable(as_system(system)))
 
 
 def stability(system: Any) -> verdicts.Stability:
@@ -109,7 +115,7 @@ def stability(system: Any) -> verdicts.Stability:
     Stability
         True only if it is; see its ``verdict`` and ``reason``.
     """
-    return verdicts.stability(as_system(system))
+    return verdicts.stability(tractable(as_system(system)))
 
 
 def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
@@ -131,7 +137,7 @@ def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
     AccuracyWarning
         If a root count could not confirm the value.
     """
-    return abscissa.spectral_abscissa(as_system(system), strong=strong)
+    return abscissa.spectral_abscissa(tractable(as_system(system)), strong=strong)
 
 
 def roots(
@@ -163,7 +169,7 @@ def roots(
     AccuracyWarning
         If the number found could not be matched with the argument principle's.
     """
-    return spectrum.find_roots(as_system(system), min_real, region=region).values
+    return find_roots(system, min_real, region=region).values
 
 
 def find_roots(
@@ -180,7 +186,9 @@ def find_roots(
     -------
     Roots
     """
-    return spectrum.find_roots(as_system(system), min_real, region=region)
+    system = as_system(system)
+    find = large_roots if is_large(system) else spectrum.find_roots
+    return find(system, min_real, region=region)
 
 
 def stability_radius(system: Any) -> float:

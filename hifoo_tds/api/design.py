@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import io
 from ..synthesis import design as synthesis
+from ..synthesis.batch import design_each
 from ..synthesis.goals import Goal, SearchOptions
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures import Structure
@@ -49,12 +50,13 @@ class DesignResult(Design):
         Parameters
         ----------
         path : path
-        plant : Plant or struct
+        plant : Plant, struct, Goal, or a list of them
+            As it was given to `design`.
         title : str, optional
         """
         from ..report.page import write_report
 
-        write_report(self, io.as_plant(plant), path, title=title)
+        write_report(self, plant, path, title=title)
 
     def _repr_html_(self) -> str:
         from ..report.notebook import design_html
@@ -218,6 +220,41 @@ def sweep_orders(
         if result.stopped == "interrupted":
             break
     return results
+
+
+def design_batch(
+    plants: Iterable[Any],
+    order: int | None = None,
+    *,
+    structure: Structure | None = None,
+    objective: str = "hinf",
+    strictly_proper: bool = False,
+    starts: int | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    decay_rate: float | None = None,
+    workers: int | None = None,
+) -> list[DesignResult | StabilizationError | None]:
+    """Design a controller of its own for each plant, several plants at a time.
+
+    Parameters
+    ----------
+    plants : iterable
+        Each item is what `design` takes as its plant.
+    order, structure, objective, strictly_proper, starts, seed, time_limit, decay_rate, workers
+        As for `design`, whose results these are. The time limit is for each plant.
+
+    Returns
+    -------
+    list
+        For each plant its `DesignResult`, or its `StabilizationError`, so that one failure loses
+        no other result. None for a plant that had no result yet at Ctrl-C.
+    """
+    request = synthesis.Request(
+        order, structure, objective, bool(strictly_proper), (), starts, seed, time_limit, decay_rate
+    )
+    outcomes = design_each([_goals(plant) for plant in plants], request, workers)
+    return [DesignResult(**vars(o)) if isinstance(o, Design) else o for o in outcomes]
 
 
 def load_result(path: str | PathLike[str]) -> DesignResult:

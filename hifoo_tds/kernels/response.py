@@ -12,6 +12,8 @@ order.
 
 import cmath
 import math
+import threading
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,8 @@ from .packed import norm_packed, solve_packed
 _SMOOTH_TURN, _ROUGH_TURN = 0.8, -0.4
 _EXTRA = 2000  # Samples that one scan may add to the grid.
 _CANDIDATE = 0.85  # Sampled peaks above this share of the highest are refined.
-_FREQUENCY, _GAIN, _COSINE, _SINE, _ROUGH = range(5)  # What is known of a sample.
+# What is known of a sample. The last is 0, or on a rough panel the frequency that M is from.
+_FREQUENCY, _GAIN, _COSINE, _SINE, _ROUGH = range(5)
 
 
 class Response(NamedTuple):
@@ -60,15 +63,29 @@ class Workspace(NamedTuple):
     winding: Real
 
 
-def new_workspace(response: Response, theta_shape: tuple[int, ...]) -> Workspace:
-    """Allocate for controllers of this shape."""
-    (nu, ny), (rows, columns) = response.gain0.shape, response.values.shape[2:]
-    size = theta_shape[1]
-    ports = size - nu if response.ports else 0
+def workspace(response: Response, theta_shape: tuple[int, ...]) -> Workspace:
+    """Return this thread's arrays for controllers of this shape, with no memory of past scans."""
+    sizes = response.gain0.shape, response.values.shape[1:], len(response.grid), response.ports > 0
+    space = _allocate(threading.get_ident(), theta_shape, *sizes)
+    space.hot[:] = 0.0
+    return space
+
+
+@lru_cache(64)
+def _allocate(
+    thread: int,
+    theta_shape: tuple[int, ...],
+    signals: tuple[int, int],
+    panel: tuple[int, int, int],
+    blocks: int,
+    has_ports: bool,
+) -> Workspace:
+    (nu, ny), (nodes, rows, columns), size = signals, panel, theta_shape[1]
+    ports = size - nu if has_ports else 0
     nz, nw = rows - ny + ports, columns - nu + ports
     shapes = (rows, columns), theta_shape[1:], (size, size + nw), (nz, nw), (min(nz, nw) + 1,) * 2
-    M, K, W, T, gram, spare = (packs(*shape) for shape in (*shapes, (1, len(response.nodes))))
-    block, trace = np.zeros((LANES, 5)), np.zeros((LANES * len(response.grid) + _EXTRA, 5))
+    M, K, W, T, gram, spare = (packs(*shape) for shape in (*shapes, (1, nodes)))
+    block, trace = np.zeros((LANES, 5)), np.zeros((LANES * blocks + _EXTRA, 5))
     return Workspace(M, K, W, T, gram, spare, block, trace, np.zeros(LANES), np.zeros(2))
 
 
@@ -116,7 +133,9 @@ def interpolate(
                 for q in range(len(nodes)):
                     nearest = q if abs(x - nodes[q]) < abs(x - nodes[nearest]) else nearest
                 shares[0, nearest, lane] = 1.0
-            block[lane, _ROUGH] = not smooth[panel]
+            block[lane, _ROUGH] = (
+                0.0 if smooth[panel] else a + 0.5 * (b - a) * (1.0 + nodes[nearest])
+            )
             lane += 1
         for i in range(M.shape[0]):
             for j in range(M.shape[1]):
@@ -151,7 +170,8 @@ def close_block(
             store(K, i, j, entry - load(spare, 0, 0) if i == j < order else entry)
     for k in range(1, len(delays)):
         for lane in range(LANES):
-            factor = cmath.rect(math.exp(-response.shift * delays[k]), -block[lane, 0] * delays[k])
+            w = block[lane, _ROUGH] or block[lane, _FREQUENCY]  # In phase with the plant's delays.
+            factor = cmath.rect(math.exp(-response.shift * delays[k]), -w * delays[k])
             spare[0, 0, lane], spare[0, 0, LANES + lane] = factor.real, factor.imag
         for i in range(size):
             for j in range(order + ny):

@@ -22,6 +22,8 @@ from .affine import matrix_of
 from .goals import Goal
 from .problem import NEED_STABILITY, Problem
 
+FEEDTHROUGH = "the closed loop has a feedthrough from w to z"
+
 _NONE = np.zeros(0, complex)
 
 
@@ -43,15 +45,19 @@ class Loop:
         self.goal, self.tol, self.budget = goal, tol, budget
         self.system = close_loop(goal.plant, controller)
         self.form = standard_form(self.system)
-        self.verdict = stability(self.form, budget)
+        self.verdict = stability(self.form)
 
     @cached_property
     def rightmost(self) -> Rightmost:
-        return rightmost(self.form, strong=True, budget=self.budget)
+        return rightmost(self.form, strong=True, budget=self.budget and 10 * self.budget)
+
+    @property
+    def abscissa_doubt(self) -> str:
+        return self.rightmost.doubt and f"the abscissa is not certain: {self.rightmost.doubt}"
 
     def decays(self, rate: float) -> bool:
         """Whether the loop is strongly stable, with all its roots left of ``-rate``."""
-        return bool(self.verdict and (not rate or stability(self.form.shifted(-rate), self.budget)))
+        return bool(self.verdict and (not rate or stability(self.form.shifted(-rate))))
 
     def finding(self, rate: float) -> Finding:
         goal = self.goal
@@ -59,17 +65,17 @@ class Loop:
             return Finding(np.inf, points=self._roots())
         if goal.objective == "h2":
             if h2.has_feedthrough(self.form):
-                return Finding(np.inf, doubts=("the closed loop has a feedthrough",))
+                return Finding(np.inf, doubts=(FEEDTHROUGH,))
             rule = h2.integrate(self.form, self.tol / 1000)
             doubts = () if rule.converged else ("the H2 quadrature did not converge",)
             return Finding(goal.weight * rule.value, doubts=doubts)
         if goal.objective in ("hinf", "radius"):
             return self._norms()
-        value, sure = self.rightmost.real_part, self.rightmost.complete
+        value, doubts = self.rightmost.real_part, ()
         if goal.objective == "pseudo-abscissa":
             edge = pseudospectrum_edge(self._ports(), goal.epsilon, value, self.tol, self.budget)
-            value, sure = edge.point.real, sure and edge.confirmed
-        doubts = () if sure else (f"the {goal.objective} could not be confirmed by a count",)
+            value = edge.point.real
+            doubts = () if edge.confirmed else ("the pseudospectral abscissa was not confirmed",)
         return Finding(goal.weight * value, points=self._roots(), doubts=doubts)
 
     def _norms(self) -> Finding:
@@ -130,10 +136,9 @@ class Audit:
         """Whether every loop that must be stable is."""
         return all(finding.value < np.inf for finding in self.findings)
 
-    @property
-    def rank(self) -> tuple[bool, float, float]:
-        """A key that sorts better controllers first."""
-        return not self.is_finite, sum(self.violations), self.worst.value
+    def rank(self, handicap: float) -> tuple[float, float]:
+        """Return a key that sorts better controllers first, with the value raised by a share."""
+        return sum(self.violations), self.worst.value + handicap * abs(self.worst.value)
 
     def missed(self, believed: Sequence[float], scale: float) -> list[Complex]:
         """Return, for each goal that the optimiser took for better than it is, what it missed."""

@@ -15,6 +15,7 @@ from ..kernels.jit import Complex, Real
 from ..kernels.response import Response, with_grid
 from ..kernels.torus import Torus
 from .affine import AffineLoop
+from .metric import Outline
 from .scaling import Scaling
 
 _DEGREE = 16
@@ -35,14 +36,15 @@ class Cache:
     def __init__(
         self, loop: AffineLoop, pattern: Real, delays: Real, scaling: Scaling, shift: float = 0.0
     ) -> None:
-        self.loop, self.delays, self.scaling, self.shift = loop, delays, scaling, shift
+        self.loop, self.delays, self.scaling, self.shift = loop, delays, scaling, float(shift)
         h = loop.base.max_delay
         self.reach = float(np.clip(2 * scaling.high, 12 / h, 50 / h)) if h else np.inf
         self.focus = np.zeros(0)
         self.gain0 = self._regularizing_gain()
         self._sampled: dict[tuple[float, float], tuple[Complex, Real]] = {}
         self.response = self._build()
-        self.torus = _torus(loop, pattern, shift)
+        self.outline = Outline.of(self.response)
+        self.torus = _torus(loop, pattern, self.shift)
 
     def refined(self, frequencies: Real) -> Cache:
         """Return a cache that also resolves these frequencies, and scans near them."""
@@ -121,6 +123,8 @@ class Cache:
                 # An error that halving does not reduce is rounding.
                 stuck = before / 8 < error < 1e-5 or width < 1e-11 * max(b, low)
                 slow = width * self.delays[-1] > 8
+                # A panel that is nearly resolved would interpolate wrongly, so it is finished.
+                wanted |= 1e-7 < error <= _ROUGH and width * self.loop.base.max_delay < 24
                 if wanted and (slow or not (error <= _EXACT or stuck)) and not crowded:
                     halves += [(a, a + width / 2, error), (a + width / 2, b, error)]
                 else:

@@ -7,32 +7,23 @@ from ..analysis.standard import standard_form
 from ..kernels.jit import Real
 from ..model.errors import InputError
 from ..model.loop import close_loop
-from .audit import Audit
 from .diagnosis import fixed_mode, has_runaway_gain
 from .problem import Problem
 from .result import Design, StabilizationError
-from .tournament import Tournament
-
-_HURRIED_BUDGET = 30_000
+from .search import HURRIED_BUDGET, Search
 
 
-def conclude(search: Tournament, stopped: str, notes: list[str], decay_rate: float) -> Design:
-    """Check the best controller to full accuracy, and say all that is known about it."""
+def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) -> Design:
+    """Say all that is known about the best controller."""
     problem = search.problem
-    if search.best is None:
+    if (best := search.best()) is None:
         nearest = min(search.runs, key=lambda run: run.value).x
         raise _failure(problem, nearest, stopped, decay_rate)
-    quick, x = search.best
-    budget = _HURRIED_BUDGET if stopped else None
-    audit = Audit.of(problem, quick.controller, search.options.norm_tol, budget)
-    audit = audit if audit.is_finite else quick
+    audit, x, _ = best
 
     abscissa = max(loop.rightmost.real_part for loop in audit.loops)
     doubts = [doubt for finding in audit.findings for doubt in finding.doubts]
-    if not all(loop.rightmost.complete for loop in audit.loops):
-        doubts.append(
-            "the abscissa is that of the rightmost root found; a count did not confirm it"
-        )
+    doubts += [loop.abscissa_doubt for loop in audit.loops if loop.abscissa_doubt]
     notes = [*notes, *dict.fromkeys(doubts)]
     if any(audit.violations):
         notes.append("no controller was found that meets all the bounds; see the violations")
@@ -75,7 +66,7 @@ def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> Stab
     controller = problem.space.controller(x)
     try:
         forms = [standard_form(close_loop(goal.plant, controller)) for goal in problem.goals]
-        abscissa = max(rightmost(f, strong=True, budget=_HURRIED_BUDGET).real_part for f in forms)
+        abscissa = max(rightmost(f, strong=True, budget=HURRIED_BUDGET).real_part for f in forms)
     except InputError:
         abscissa = np.inf
     aim = f"with the decay rate {decay_rate:g}" if decay_rate else "that stabilises"

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
+from threading import Event
 
 import numpy as np
 
@@ -20,17 +21,21 @@ from ..model.plant import Plant
 from .conclusion import conclude
 from .feedthrough import without_feedthrough
 from .goals import OBJECTIVES, Goal, SearchOptions, check_count, check_number
+from .large import has_large_plant, projected, rechecked
 from .parameters import Map
 from .problem import Problem, controller_plant
 from .result import Design, Progress
 from .runs import Run
 from .scaling import Scaling
+from .search import Search
+from .stabilization import stabilize_starts
 from .starts import exact_start, padded_runs, perturbed_runs, random_runs, run_from
 from .structures import Structure, UserMap, full
 from .tournament import Tournament, default_starts
 from .workers import Workers, one_blas_thread
 
 METHODS = ("cached", "predictor-corrector")
+_LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
 
 
 @dataclass(frozen=True)
@@ -85,8 +90,9 @@ def design(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Callable[[Progress], object] | None = None,
+    interrupt: Event | None = None,
 ) -> Design:
-    """Stabilise, minimise and check; see `hifoo_tds.design`."""
+    """Stabilise, minimise and check; see `hifoo_tds.design`. `interrupt` acts as Ctrl-C."""
     if workers is not None:
         check_count("workers", workers, 1)
     if request.time_limit is not None:
@@ -99,28 +105,22 @@ def design(
             progress(Progress(phase, fraction, best, time.time() - began))
 
     with one_blas_thread():
-        problem = _problem(goals, request)
+        goals = resolved(goals, request.objective)
+        problem = _problem(projected(goals), request)
         rng = np.random.default_rng(request.seed)
         runs, given, notes = _starts(problem, request, rng)
-        team = Workers(workers, executor, began + limit)
-        search = Tournament(
-            problem, runs, request.options, team, rng, report, request.decay_rate is None
+        team = Workers(workers, executor, began + limit, interrupt)
+        least_decay = _LEAST_DECAY * problem.space.scaling.low * (request.decay_rate is None)
+        # Tight bounds on a projection would be dear, and say nothing of the plant.
+        options = (
+            replace(request.options, norm_tol=1e-3)
+            if any(map(has_large_plant, goals))
+            else request.options
         )
-        stopped = ""
-        try:
-            for x in given:
-                search.offer(x)
-            search.play(more_starts=request.starts != 0)
-            stopped = "time limit" if team.should_stop() else ""
-        except KeyboardInterrupt:
-            stopped = "interrupted"
-        finally:
-            team.close()
-        if stopped:
-            search.salvage()
-        if stopped == "interrupted" and search.best is None:
-            raise KeyboardInterrupt
+        search = Search(problem, runs, options, team, rng, report, least_decay)
+        stopped = _run(search, given, more_starts=request.starts != 0)
         result = conclude(search, stopped, notes, request.decay_rate or 0.0)
+        result = rechecked(result, goals, request.options.norm_tol)
     if not result.certified:
         warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=3)
     return replace(
@@ -128,8 +128,31 @@ def design(
     )
 
 
-def _problem(goals: Sequence[Goal], request: Request) -> Problem:
-    plants = list({id(g.plant): g.plant for g in goals if isinstance(g.plant, Plant)}.values())
+def _run(search: Search, given: Sequence[Real], *, more_starts: bool) -> str:
+    """Run both phases, and say why if they were cut short."""
+    try:
+        for x in given:
+            search.offer(x)
+        stabilize_starts(search, more_starts=more_starts)
+        if search.alive and any(search.problem.terms):
+            Tournament(search).play()
+    except KeyboardInterrupt:
+        search.workers.interrupt.set()
+    finally:
+        search.workers.close()
+    if not search.is_late:
+        return ""
+    search.salvage()
+    if not search.workers.interrupt.is_set():
+        return "time limit"
+    if not search.entries:
+        raise KeyboardInterrupt
+    return "interrupted"
+
+
+def resolved(goals: Sequence[Goal], objective: str) -> list[Goal]:
+    """Check that the goals fit together, and give each a plant and an objective."""
+    plants = [goal.plant for goal in goals if isinstance(goal.plant, Plant)]
     if not plants:
         raise InputError("plant: expected at least one plant, found none")
     sizes = sorted({(plant.ncon, plant.nmeas) for plant in plants})
@@ -143,7 +166,7 @@ def _problem(goals: Sequence[Goal], request: Request) -> Problem:
         replace(
             g,
             plant=g.plant if isinstance(g.plant, Plant) else alone,
-            objective=g.objective or request.objective,
+            objective=g.objective or objective,
         )
         for g in goals
     ]
@@ -151,11 +174,18 @@ def _problem(goals: Sequence[Goal], request: Request) -> Problem:
         raise InputError(
             "the goals without a bound must share one objective, as the largest is minimised"
         )
+    return goals
 
+
+def _problem(goals: Sequence[Goal], request: Request) -> Problem:
+    plants = list({id(goal.plant): goal.plant for goal in goals}.values())
+    plants = [plant for plant in plants if plant.nstates] or plants
     order = request.order
     if order is None:
         order = max((K.order for K in request.initial), default=int(request.strictly_proper))
-    structure = request.structure or full(order, *sizes[0], request.strictly_proper)
+    structure = request.structure or full(
+        order, plants[0].ncon, plants[0].nmeas, request.strictly_proper
+    )
     space = structure._bind(Scaling.of(plants))
     if request.order not in (None, space.order):
         raise InputError(f"order: expected the structure's, {space.order}, found {request.order!r}")

@@ -53,17 +53,15 @@ def has_runaway_gain(problem: Problem, x: Real) -> bool:
     """Whether the optimum seems to lie where the controller's gain or speed is infinite."""
     space, scaling = problem.space, problem.space.scaling
     theta, k = space.theta(x), space.order
-    w = np.geomspace(scaling.band[0], 1e3 * scaling.high, 12)
-    gains = np.linalg.norm(
-        space.controller(x).system(w * (0.2 + 1j)) / scaling.channels, axis=(1, 2)
-    )
+    controller = space.controller(x).system(scaling.frequencies * (0.2 + 1j))
+    loop_gains = np.linalg.norm(controller / scaling.channels, axis=(1, 2)) * scaling.magnitudes
     speed = abs(np.linalg.eigvals(theta[0, :k, :k])).max(initial=0.0)
-    if np.nanmax(gains) * scaling.magnitudes.min() > 1e3 or speed > 1e4 * scaling.high:
+    if loop_gains[-1] > 300 or speed > 1e4 * scaling.high:
         return True
     if space.bounded or not space.linear or not any(problem.terms):
         return False
     # Otherwise try it: do ten times the gain do at least as well, and a tenth of it worse?
-    offset, basis = space.affine
+    basis = space.affine[1]
     outputs = np.zeros_like(theta)
     outputs[:, k:] = 1.0
     scaled, merit = basis @ outputs.ravel() != 0, problem.merit()

@@ -4,9 +4,11 @@ At high gain, or with a poor realisation, some directions matter a million times
 others. BFGS would spend thousands of evaluations on learning that; this tells it at once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..kernels.jit import Real
+from ..kernels.jit import Complex, Real
 from ..kernels.lanes import LANES
 from ..kernels.response import Response
 
@@ -25,20 +27,32 @@ def first_inverse_hessian(
     return H * np.outer(scale, scale) * (0.1 * value / (slope @ H @ slope or 1.0))
 
 
-def response_metric(response: Response, theta: Real) -> Real:
+class Outline(NamedTuple):
+    """The cached response at a few dozen frequencies, which are enough for the metric."""
+
+    s: Complex
+    M: Complex
+    factors: Complex
+    gain0: Complex
+
+    @classmethod
+    def of(cls, response: Response) -> "Outline":
+        count = LANES * len(response.grid)
+        block, lane = np.divmod(np.arange(0, count, max(2, count // 40)), LANES)
+        s = response.shift + 1j * response.grid[block, lane, 0]
+        M = response.samples[block, :, :, lane] + 1j * response.samples[block, :, :, lane + LANES]
+        return cls(s, M, np.exp(-s[:, None] * response.delays), response.gain0)
+
+
+def response_metric(outline: Outline, theta: Real) -> Real:
     """Return G such that ``d' G d`` is the mean of ``|dT|_F^2`` over the grid, for a step d."""
-    # A few dozen frequencies are enough: every other one, or fewer on a long grid.
-    lanes = np.arange(0, LANES, 2 if len(response.grid) < 16 else 4)
-    packed = response.samples[..., lanes] + 1j * response.samples[..., lanes + LANES]
-    M = np.moveaxis(packed, -1, 1).reshape(packed.shape[0] * len(lanes), *packed.shape[1:3])
-    s = response.shift + 1j * response.grid[:, lanes, 0].ravel()
-    (nu, ny), size = response.gain0.shape, theta.shape[1]
+    s, M, factors, gain0 = outline
+    (nu, ny), size = gain0.shape, theta.shape[1]
     k, nz, nw = size - nu, M.shape[1] - ny, M.shape[2] - nu
-    factors = np.exp(-s[:, None] * response.delays)
-    K = np.tensordot(factors, theta, 1)
-    K[:, k:, k:] -= response.gain0
+    K = (factors @ theta.reshape(len(theta), -1)).reshape(len(s), size, -1)
+    K[:, k:, k:] -= gain0
     N = -np.concatenate([K[:, :, :k], K[:, :, k:] @ M[:, nz:, nw:]], axis=2)
-    N[:, range(size), range(size)] += np.where(np.arange(size) < k, s[:, None], 1.0)
+    N.reshape(len(s), -1)[:, :: size + 1] += np.where(np.arange(size) < k, s[:, None], 1.0)
     inverse = np.linalg.inv(N)
     # dT = left d(theta) right, where `right` is the response of the controller's states and of y.
     left, right = M[:, :nz, nw:] @ inverse[:, k:], inverse @ K[:, :, k:] @ M[:, nz:, :nw]

@@ -17,7 +17,7 @@ from .affine import AffineLoop
 from .goals import Goal
 from .metric import response_metric
 from .parameters import Map
-from .terms import H2, Abscissa, CachedGain, Evaluator, ExactGain, PseudoAbscissa, Term
+from .terms import H2, Abscissa, CachedGain, Evaluator, ExactGain, PseudoAbscissa, Term, cached_gain
 
 Function = Callable[[Real], tuple[float, Real]]
 
@@ -122,6 +122,11 @@ class Problem:
         return all(isinstance(term, CachedGain) for pairs in self.terms for _, term in pairs)
 
     @property
+    def is_exact(self) -> bool:
+        """Whether there are no delays, which are all that the fast evaluations approximate."""
+        return not any(term.loop.base.max_delay for pairs in self.terms for _, term in pairs)
+
+    @property
     def is_positive(self) -> bool:
         """Whether the merit is a norm, rather than an abscissa."""
         return all(goal.objective in NEED_STABILITY for goal in self.goals if goal.bound is None)
@@ -136,7 +141,7 @@ class Problem:
         """Return the natural metric on the parameters, if a cached norm is being minimised."""
         theta, jacobian = self.space.theta(x), self.space.jacobian(x)
         parts = [
-            factor**2 * response_metric(term.response, theta)
+            factor**2 * response_metric(term.cache.outline, theta)
             for goal, pairs in zip(self.goals, self.terms, strict=True)
             for factor, term in pairs
             if goal.bound is None and isinstance(term, CachedGain)
@@ -235,23 +240,24 @@ def _terms(goal: Goal, space: Map, paper: bool) -> tuple[tuple[float, Term], ...
     if goal.objective in ("hinf", "h2") and 0 in goal.plant.D11.shape:
         raise InputError(
             f'objective "{goal.objective}" needs disturbances and performance outputs (B1 and C1), '
-            'but the plant has none; objective="abscissa" needs neither'
+            "but the plant has none; give nmeas and ncon to split an A, B, C, D model, or use "
+            'objective="abscissa", which needs neither'
         )
     terms: list[tuple[float, Term]] = []
     has_states = goal.plant.nstates + space.order > 0
     if goal.objective == "hinf":
-        terms.append((1.0, ExactGain(loop(), paper=True) if paper else CachedGain(loop(), space)))
+        terms.append((1.0, ExactGain(loop(), paper=True) if paper else cached_gain(loop(), space)))
     if has_states and (
         goal.objective == "radius" or (goal.objective == "hinf" and goal.robustness)
     ):
-        terms.append((goal.robustness if terms else 1.0, CachedGain(loop(ports=True), space)))
+        terms.append((goal.robustness if terms else 1.0, cached_gain(loop(ports=True), space)))
     if goal.objective == "h2":
         terms.append((1.0, H2(loop())))
     if goal.objective == "abscissa":
         terms.append((1.0, Abscissa(loop(), space)))
     if goal.objective == "pseudo-abscissa":
         terms.append((1.0, PseudoAbscissa(loop(ports=True), space, goal.epsilon)))
-    return tuple((goal.weight * factor, term) for factor, term in terms)
+    return tuple((float(goal.weight * factor), term) for factor, term in terms)
 
 
 def _weighted(parts: Sequence[tuple[float, Evaluator]], theta: Real) -> tuple[float, Real]:

@@ -12,7 +12,7 @@ import numpy as np
 from ..kernels import bfgs
 from ..kernels.descent import descend, tether_factor
 from ..kernels.jit import Real
-from ..kernels.response import new_workspace
+from ..kernels.response import workspace
 from .metric import first_inverse_hessian
 from .problem import Function, Problem
 
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A stretch of BFGS from a fresh inverse Hessian.
+    """A stretch of BFGS, begun afresh in the natural metric where there is one.
 
     `tether` pulls the parameters gently towards zero. Without it, BFGS runs to infinite gain
     before it has found the right direction, and there it can no longer turn.
@@ -56,6 +56,8 @@ class Run:
         How far each parameter must move to matter.
     gained
         By how much the last leg lowered the value.
+    H
+        Where there is no metric to begin a leg from, the last leg's inverse Hessian.
     path
         Earlier points, to return to if a check shows that later ones were not stable.
     """
@@ -65,6 +67,7 @@ class Run:
     origin: Origin | None = None
     value: float = np.inf
     gained: float = np.inf
+    H: Real | None = None
     evaluations: int = 0
     iterations: int = 0
     history: list[tuple[int, float]] = field(default_factory=list)
@@ -82,6 +85,8 @@ def stabilize(problem: Problem, run: Run, budget: int, stop: Stop) -> Run:
                 return run
             if stop():
                 return run
+        if run.origin is not None and problem.eigenproblem_size > _DEAR:
+            return run
 
     function, target = problem.instability(), -1e-3 * problem.space.scaling.low
     run.value, gradient = function(run.x)
@@ -138,8 +143,13 @@ def improve(problem: Problem, run: Run, leg: Leg, iterations: int, stop: Stop) -
         return factor * value, factor * (gradient + value * slopes) if value < np.inf else x
 
     value, gradient = tethered(run.x, (run.value, gradient))
-    H = first_inverse_hessian(problem.metric(run.x), run.x, run.scale, gradient, leg.damping, value)
-    state = bfgs.new_state(run.x, H, noise=1e-12)
+    metric, resumed = problem.metric(run.x), run.H is not None
+    H = (
+        run.H
+        if resumed
+        else first_inverse_hessian(metric, run.x, run.scale, gradient, leg.damping, value)
+    )
+    state = bfgs.new_state(run.x, H, scale=not resumed, noise=1e-6 if tether > 5e-5 else 1e-11)
     ended = bfgs.advance(state, value, gradient) > bfgs.Step.ACCEPTED
     step = _stepper(problem, run.scale, tether, tethered, stop)
     stretch, allowed = 60 + 10 * len(run.x), iterations - run.iterations
@@ -158,6 +168,7 @@ def improve(problem: Problem, run: Run, leg: Leg, iterations: int, stop: Stop) -
             run.value = state.value / tether_factor(run.x, run.scale, tether, slopes)
             run.gained = first - run.value
         run.history.append((run.evaluations, run.value))
+    run.H = state.H if metric is None and not ended else None
     return run
 
 
@@ -187,7 +198,7 @@ def _stepper(
     if problem.compiled is None:
         return interpreted
     weight, term = problem.compiled
-    cache = term.response, term.cache.torus, new_workspace(term.response, term.shape)
+    cache = term.response, term.cache.torus, workspace(term.response, term.shape)
     fixed = (*cache, *problem.space.affine, weight, scale, tether)
     # Compiled code cannot be interrupted, so it comes back after about a tenth of a second.
     most = max(1, int(0.1 / term.seconds))

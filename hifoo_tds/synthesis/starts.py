@@ -19,6 +19,9 @@ def random_runs(space: Map, rng: np.random.Generator, count: int) -> list[Run]:
     """Draw stable controllers with dynamics all over the plant's band, by ascending gain."""
     low, high = space.scaling.band
     places = (rng.permutation(count) + rng.random(count)) / max(count, 1)
+    places[:1] = (
+        0.0  # The first start is then small at every frequency, and stable if the plant is.
+    )
     sizes = 10 ** (-1.5 + 3.5 * (np.arange(count) + rng.random(count)) / max(count, 3))
     runs = []
     for w, size in zip(low * (high / low) ** places, sizes, strict=True):

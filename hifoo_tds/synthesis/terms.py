@@ -18,7 +18,7 @@ from ..analysis.stability import stability
 from ..analysis.standard import Standard, spectral_radius
 from ..kernels.descent import strong_norm
 from ..kernels.jit import Complex, Real
-from ..kernels.response import new_workspace
+from ..kernels.response import workspace
 from .affine import AffineLoop
 from .cache import Cache
 from .parameters import Map
@@ -69,7 +69,7 @@ class CachedGain(Term):
 
     def evaluator(self) -> Evaluator:
         response, torus = self.response, self.cache.torus
-        space = new_workspace(response, self.shape)
+        space = workspace(response, self.shape)
 
         def evaluate(theta: Real) -> tuple[float, Real]:
             gradient = np.zeros(self.shape)
@@ -84,11 +84,11 @@ class CachedGain(Term):
 
     def anchored(self, theta: Real) -> Term:
         response = self.cache.response
-        space = new_workspace(response, self.shape)
+        space = workspace(response, self.shape)
         if strong_norm(response, self.cache.torus, space, theta, np.inf, 0 * theta) == np.inf:
             return ExactGain(self.loop, paper=False, shift=response.shift)
         anchored = copy.copy(self)
-        anchored.response = response._replace(winding=space.winding)
+        anchored.response = response._replace(winding=space.winding.copy())
         return anchored
 
 
@@ -117,6 +117,12 @@ class ExactGain(Term):
         return max(limit.value, gains[0]), self.loop.pull(gradient)
 
 
+def cached_gain(loop: AffineLoop, space: Map) -> Term:
+    """Cache the response, unless it has so many entries that this would take gigabytes."""
+    entries = np.prod(np.subtract(loop.open.terms.shape[1:], loop.open.n))
+    return CachedGain(loop, space) if entries < 20_000 else ExactGain(loop, paper=False)
+
+
 class H2(Term):
     """The H2 norm, for a structure that leaves no feedthrough."""
 
@@ -136,15 +142,16 @@ class Abscissa(Term):
         super().__init__(loop)
         generic = loop.at(space.pattern)
         self.neutral = is_neutral(generic.normalized())
-        self.most = max(8, 160 // max(1, history_size(generic)))
-        self.points = int(
-            np.clip(6 + space.scaling.band[1] * generic.max_delay / 4, 6, min(12, self.most))
-        )
+        self.most = max(4, 160 // max(1, history_size(generic)))
+        wanted = 6 + space.scaling.band[1] * generic.max_delay / 4
+        self.points = int(min(wanted, 12, self.most))
         self.size = generic.n + self.points * history_size(generic)
         self.floor, self.guesses = 1e-12 * space.scaling.low, np.zeros(0, complex)
 
     def evaluate(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)
+        if raw.nd and not raw.max_delay:
+            return self._without_delays(raw)
         root = self.rightmost(raw)
         if self.neutral:
             part = raw.difference.dynamics.normalized()
@@ -158,6 +165,17 @@ class Abscissa(Term):
         if root.real == -np.inf:
             return -np.inf, 0 * theta
         return root.real, self.loop.pull(gradients.root_gradient(raw, root))
+
+    def _without_delays(self, raw: Standard) -> tuple[float, Real]:
+        """The same from one call to LAPACK, which is five times quicker for a small loop."""
+        n, nd, F = raw.n, raw.nd, raw.terms[0]
+        inverse = np.linalg.inv(F[nd:n, nd:n])
+        driven, read = inverse @ F[nd:n, :nd], F[:nd, nd:n] @ inverse
+        roots, vectors = np.linalg.eig(F[:nd, :nd] - F[:nd, nd:n] @ driven)
+        index = roots.real.argmax()
+        left, right = np.linalg.inv(vectors)[index], vectors[:, index]
+        outer = np.outer(np.append(left, -left @ read), np.append(right, -driven @ right))
+        return roots[index].real, self.loop.pull(outer.real[None])
 
     def rightmost(self, raw: Standard) -> complex:
         estimates = estimate_roots(raw, self.points)

@@ -46,6 +46,12 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
+def default_workers() -> int:
+    """Return one for each core that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 16)
+
+
 @dataclass(frozen=True)
 class Deadline:
     """Says whether time is up, in any process."""
@@ -59,26 +65,32 @@ class Deadline:
 class Workers:
     """Applies a task to many runs. The outcome does not depend on who does the work."""
 
-    def __init__(self, count: int | None, executor: Executor | None, deadline: float) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.count = count or min(cores or 1, 16)
+    def __init__(
+        self,
+        count: int | None,
+        executor: Executor | None,
+        deadline: float,
+        interrupt: threading.Event | None,
+    ) -> None:
+        self.count = count or default_workers()
         self.foreign, self.deadline = executor, Deadline(deadline)
         self.threads = ThreadPoolExecutor(self.count, "hifoo-tds")
-        self.interrupted = threading.Event()
+        self.interrupt, self._closing = interrupt or threading.Event(), False
 
     def should_stop(self) -> bool:
-        return self.interrupted.is_set() or self.deadline()
+        return self._closing or self.interrupt.is_set() or self.deadline()
 
     def close(self) -> None:
         """Make the threads leave their runs as they are."""
-        self.interrupted.set()
+        self._closing = True
         self.threads.shutdown(cancel_futures=True)
+        self._closing = False
 
     def apply(
         self, task: Callable[..., Run], problem: Problem, runs: Sequence[Run], *arguments: object
     ) -> None:
         """Advance each run in place by ``task(problem, run, *arguments, stop)``."""
-        if self.foreign is not None:
+        if self.foreign is not None and (len(runs) > 1 or task is improve):
             runs = self._elsewhere(self.foreign, task, problem, runs, arguments)
         arguments = (*arguments, self.should_stop)
         # Interpreted code on small matrices holds the GIL, and threads would only contend for it.

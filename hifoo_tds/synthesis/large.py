@@ -1,0 +1,79 @@
+"""Design for large sparse plants: on a projection, then checked on the plants themselves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.abscissa import rightmost
+from ..analysis.large import caveat, large_norm
+from ..analysis.reduction import is_large, project
+from ..analysis.standard import standard_form
+from ..model.errors import InputError
+from ..model.loop import close_loop
+from ..model.plant import Plant
+from .goals import Goal
+from .result import Design, StabilizationError
+
+
+def projected(goals: Sequence[Goal]) -> list[Goal]:
+    """Replace each large plant by its projection."""
+    small: dict[int, Plant] = {}
+    for goal in filter(has_large_plant, goals):
+        if goal.robustness or goal.objective in ("radius", "pseudo-abscissa"):
+            raise InputError(
+                "the stability radius and the pseudospectral abscissa perturb every state, which "
+                f"is too many for a large sparse plant ({goal.plant.nstates} states)"
+            )
+        if id(P := goal.plant) not in small:
+            small[id(P)] = Plant.from_system(project(P.system).system, P.nmeas, P.ncon)
+    return [replace(goal, plant=small.get(id(goal.plant), goal.plant)) for goal in goals]
+
+
+def rechecked(result: Design, goals: Sequence[Goal], tol: float) -> Design:
+    """Measure the result again on each large closed loop, through a projection of its own."""
+    values, notes, abscissa = list(result.values), list(result.notes), -np.inf
+    large = [(index, goal) for index, goal in enumerate(goals) if has_large_plant(goal)]
+    for index, goal in large:
+        loop = close_loop(goal.plant, result.controller)
+        projection = project(loop)
+        notes.append(caveat(loop, projection))
+        found = rightmost(standard_form(projection.system), strong=True, budget=5000).real_part
+        abscissa = max(abscissa, found if projection.confirmed else -np.inf)
+        if abscissa >= 0 and result.stable:
+            raise StabilizationError(
+                "the controller stabilises the plant's projection but not the plant, which has a "
+                f"mode at Re s = {abscissa:.6g} that u and y hardly reach",
+                result.controller,
+                abscissa,
+            )
+        if goal.objective == "hinf":
+            values[index] = goal.weight * large_norm(loop, projection, tol, False).value
+    if not large:
+        return result
+
+    def worst(numbers: Sequence[float]) -> float:
+        pairs = zip(goals, numbers, strict=True)
+        return max(
+            (v for g, v in pairs if g.bound is None and g.objective == result.objective), default=0
+        )
+
+    change = worst(values) - worst(result.values)
+    return replace(
+        result,
+        value=result.value + change,
+        lower=result.lower + change - abs(change),
+        upper=result.upper + np.inf,
+        abscissa=max(abscissa, result.abscissa),
+        certified=False,
+        values=tuple(values),
+        violations=tuple(
+            max(0.0, v - g.bound) for g, v in zip(goals, values, strict=True) if g.bound is not None
+        ),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def has_large_plant(goal: Goal) -> bool:
+    """Whether the goal's plant is designed for through a projection."""
+    return is_large(goal.plant.open_loop)

@@ -1,0 +1,109 @@
+"""The optimiser's fast evaluations agree with the checked analysis, and have true gradients."""
+
+import numpy as np
+import pytest
+
+import hifoo_tds as ht
+from hifoo_tds.synthesis.design import Request, _problem, resolved
+from tests.support import closed_response
+
+
+def random_plant(seed, *, feedthrough):
+    rng = np.random.default_rng(seed)
+    sizes = {"B1": (3, 3), "B2": (3, 2), "C1": (4, 3), "C2": (2, 3), "D12": (4, 2), "D21": (2, 3)}
+    blocks = {name: rng.normal(size=shape) for name, shape in sizes.items()}
+    if feedthrough:
+        blocks |= {"D11": feedthrough * rng.normal(size=(4, 3)), "D22": rng.normal(size=(2, 2))}
+        blocks |= {"hD11": 0.31, "hD12": 0.17, "hD22": 0.43, "C1": blocks["C1"] / feedthrough**2}
+    A = [-3 * np.eye(3) + rng.normal(size=(3, 3)) / 2, rng.normal(size=(3, 3)) / 2]
+    return ht.Plant(A=A, hA=[0, 0.7], hB2=0.2, **blocks)
+
+
+def prepared(plant, objective, seed, **options):
+    request = Request(**({"order": 2} if "structure" not in options else {}) | options)
+    problem = _problem(resolved([ht.Goal(plant, epsilon=0.3)], objective), request)
+    x = problem.space.unbounded(problem.space.draw(np.random.default_rng(seed), 2.0, 0.05))
+    return problem.anchored(x), x
+
+
+def assert_gradient(function, x, rel=1e-4):
+    direction = np.random.default_rng(0).normal(size=len(x)) * np.maximum(abs(x), 0.05)
+    difference = (function(x + 1e-5 * direction)[0] - function(x - 1e-5 * direction)[0]) / 2e-5
+    assert function(x)[1] @ direction == pytest.approx(difference, rel=rel)
+
+
+CHECKED = {
+    "hinf": lambda loop: ht.hinfnorm(loop, tol=1e-2).value,
+    "h2": ht.h2norm,
+    "abscissa": lambda loop: ht.spectral_abscissa(loop, strong=True),
+    "radius": lambda loop: 1 / ht.stability_radius(loop),
+    "pseudo-abscissa": lambda loop: ht.pseudospectral_abscissa(loop, 0.3),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("objective", CHECKED)
+@pytest.mark.parametrize("feedthrough", [0, 1])
+def test_values_and_gradients(objective, feedthrough, seed):
+    plant = random_plant(seed, feedthrough=feedthrough * (objective != "h2"))
+    problem, x = prepared(plant, objective, seed)
+    loop = ht.close_loop(plant, problem.space.controller(x))
+    if objective == "hinf":  # The cache learns of a peak at high frequency from the check.
+        problem = problem.refined([1j * ht.hinfnorm(loop, tol=1e-2).peaks])
+    assert problem.merit()(x)[0] == pytest.approx(CHECKED[objective](loop), rel=1e-6)
+    assert_gradient(problem.merit(), x, 2e-3 if objective == "h2" else 1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "predictor-corrector", "strictly_proper": True},
+        {"structure": ht.PID("PD")},
+        {"structure": ht.Pattern(D=np.full((2, 2, 2), np.nan), hD=[0.1, 0.5], lower=-1, upper=2)},
+        {"decay_rate": 0.1, "controller_penalty": 0.2},
+    ],
+)
+def test_gradients_of_other_routes_and_maps(options):
+    problem, x = prepared(random_plant(1, feedthrough=0), "hinf", 1, **options)
+    assert_gradient(problem.merit(), x)
+
+
+def test_the_high_frequency_limit_and_its_gradient():
+    plant = ht.Plant(D11=0.2, hD11=0.3, D12=0.1, hD12=0.2, D21=0.3, hD21=0.1, D22=0.4, hD22=0.2)
+    merit = prepared(plant, "hinf", 0, order=0)[0].merit()
+    for k in (-1.9, 0.7):
+        value, gradient = merit(np.array([k]))
+        assert value == pytest.approx(0.2 + 0.03 * abs(k) / (1 - 0.4 * abs(k)), rel=1e-9)
+        assert gradient == pytest.approx(0.03 * np.sign(k) / (1 - 0.4 * abs(k)) ** 2, rel=1e-4)
+    assert merit(np.array([2.51]))[0] == np.inf
+
+
+def test_the_cache_judges_stability_as_the_root_count_does():
+    plant = ht.Plant(A=[[0, 1], [0, 0]], B1=[0, 1], B2=[0, 1], hB2=0.3, C1=[1, 0], C2=np.eye(2))
+    problem = _problem(resolved([ht.Goal(plant)], "hinf"), Request(order=0))
+    merit = problem.anchored(np.array([-0.5, -1.0])).merit()
+    gains = np.random.default_rng(0).uniform([-9, -7], [1, 1], (80, 2))
+    stable = [bool(ht.stability(ht.close_loop(plant, k[None]))) for k in gains]
+    assert 10 < sum(stable) < 70
+    assert [merit(k)[0] < np.inf for k in gains] == stable
+
+
+def test_a_peak_beyond_the_cache_is_found_by_the_check_and_then_resolved():
+    # The resonance at 400 lies far above what is resolved at first for a delay of 2.
+    A = [[-1, 0, 0], [0, -4, 400], [0, -400, -4]]
+    plant = ht.Plant(A=A, B1=[1, 0, 9], B2=[1, 3, 0], hB2=2, C1=[1, 1, 0], C2=[1, 0, 1], D21=0.3)
+    result = ht.design(plant, starts=4)
+    w = np.concatenate([np.linspace(0, 10, 500), np.linspace(390, 410, 2000)])
+    gains = np.linspace(-1, 1, 201)
+    levels = [abs(closed_response(plant, ht.Controller(D=k), w)).max() for k in gains]
+    assert result.value == pytest.approx(min(levels), rel=2e-3)
+    assert result.value <= min(levels) * (1 + 1e-4)
+
+
+def test_the_metric_is_the_mean_square_change_of_the_response():
+    plant = random_plant(2, feedthrough=0)
+    problem, x = prepared(plant, "hinf", 2)
+    step, w = 1e-6 * np.cos(np.arange(len(x))), problem.compiled[1].cache.outline.s.imag
+    before, after = (closed_response(plant, problem.space.controller(p), w) for p in (x, x + step))
+    expected = (abs(after - before) ** 2).sum(axis=(1, 2)).mean()
+    assert step @ problem.metric(x) @ step == pytest.approx(expected, rel=1e-2)

@@ -1,0 +1,138 @@
+"""Parallel starts, early ends and failures lose nothing."""
+
+import _thread
+import os
+import subprocess
+import sys
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import hifoo_tds as ht
+from hifoo_tds.synthesis import runs
+from tests.plants import PAPER_LEVELS
+from tests.support import example1
+
+OPTIONS = {"order": 2, "strictly_proper": True, "starts": 6, "seed": 3}
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return ht.design(ht.example_plant(2), workers=1, **OPTIONS)
+
+
+def test_any_number_of_workers_gives_the_same_controller(serial):
+    for workers in (2, 5):
+        result = ht.design(ht.example_plant(2), workers=workers, **OPTIONS)
+        assert result.controller == serial.controller
+    with ThreadPoolExecutor(3) as executor:
+        result = ht.design(ht.example_plant(2), executor=executor, **OPTIONS)
+    assert result.controller == serial.controller
+    other = ht.design(ht.example_plant(2), **OPTIONS | {"seed": 4})
+    assert other.controller != serial.controller
+
+
+def test_a_dask_cluster_that_loses_a_worker(serial):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
+        victim, killed = next(iter(client.run(os.getpid).values())), []
+
+        def kill_once(progress):
+            if progress.fraction > 0 and not killed:
+                killed.append(os.kill(victim, 9))
+
+        result = ht.design(
+            ht.example_plant(2), executor=client.get_executor(), progress=kill_once, **OPTIONS
+        )
+        done = cluster.scheduler.task_prefixes
+        assert sum(prefix.state_counts["memory"] for prefix in done.values()) > 10
+    assert killed
+    assert result.controller == serial.controller
+
+
+def test_work_that_an_executor_loses_is_done_locally(serial):
+    class Failing(Executor):
+        calls = 0
+
+        def submit(self, function):
+            self.calls += 1
+            if self.calls > 8:
+                raise BrokenExecutor
+            future = Future()
+            future.set_exception(ConnectionError())
+            return future
+
+    result = ht.design(ht.example_plant(2), executor=Failing(), **OPTIONS)
+    assert result.controller == serial.controller
+
+
+def test_a_batch_gives_each_plants_own_design(serial):
+    hopeless = ht.Plant(A=1, B1=1, C1=1, B2=0, C2=1)
+    first, failure, last = ht.design_batch([ht.example_plant(2), hopeless, example1()], **OPTIONS)
+    assert first.controller == serial.controller
+    assert isinstance(failure, ht.StabilizationError)
+    assert last.value == pytest.approx(PAPER_LEVELS[1, 2], rel=5e-4)
+
+
+def assert_is_checked(result):
+    norm = ht.hinfnorm(ht.close_loop(ht.example_plant(2), result))
+    assert result.lower <= norm.upper
+    assert norm.lower <= result.upper < np.inf
+    assert any(result.stopped in note for note in result.notes)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_returns_the_best_so_far(workers):
+    def interrupt(progress):
+        if progress.fraction > 0:
+            _thread.interrupt_main()
+
+    result = ht.design(ht.example_plant(2), progress=interrupt, workers=workers, **OPTIONS)
+    assert result.stopped == "interrupted"
+    assert result.value <= min(history[-1, 1] for history in result.histories) * (1 + 1e-6)
+    assert_is_checked(result)
+
+
+def test_no_time_at_all_still_gives_a_checked_controller():
+    result = ht.design(ht.example_plant(2), 3, starts=500, time_limit=0)
+    assert result.stopped == "time limit"
+    assert_is_checked(result)
+
+
+def test_a_start_that_fails_ends_no_other(monkeypatch):
+    calls, original = iter(range(10**6)), runs.first_inverse_hessian
+
+    def sometimes(*arguments):
+        if next(calls) % 4 == 1:
+            raise np.linalg.LinAlgError
+        return original(*arguments)
+
+    monkeypatch.setattr(runs, "first_inverse_hessian", sometimes)
+    result = ht.design(example1(), 1, strictly_proper=True)
+    assert result.value == pytest.approx(PAPER_LEVELS[1, 1], rel=2e-5)
+
+
+def test_blas_threads_are_limited_and_restored():
+    def threads():
+        return [
+            library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+        ]
+
+    before, during = threads(), []
+    ht.design(example1(), starts=1, progress=lambda _: during.extend(threads()))
+    assert set(during) == {1}
+    assert threads() == before
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    # Without a locator Numba fails just as it does when every folder is read-only.
+    script = (
+        "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"
+        "from hifoo_tds.optimize import bfgs\n"
+        "print(round(bfgs(lambda x: ((x[0] - 2) ** 2, 2 * (x - 2)), [0.0]).x[0], 4))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == "2.0", done.stderr
