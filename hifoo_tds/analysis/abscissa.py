@@ -8,8 +8,8 @@ import numpy as np
 from ..kernels.jit import Complex
 from ..model.errors import AccuracyWarning
 from ..model.system import System
-from .counting import count_roots, right_of
-from .difference import nominal_chain, strong_chain
+from .counting import Rectangle, count_roots, right_of
+from .difference import Chain, nominal_chain, strong_chain
 from .search import Search
 from .standard import Standard, standard_form
 
@@ -17,23 +17,20 @@ _CHAIN_MARGIN = 1e-3  # The count stays this far, in units of 1 / max_delay, fro
 
 
 class Rightmost(NamedTuple):
-    """The abscissa; the rightmost root, unless a chain lies further right; whether it is sure."""
+    """The abscissa; the rightmost root, unless a chain lies further right; what is in doubt."""
 
     real_part: float
     root: complex | None
     complete: bool
+    doubt: str = ""
 
 
 def spectral_abscissa(system: System, *, strong: bool = False) -> float:
     """Return the abscissa; with `strong`, its limit superior under small changes of the delays."""
     found = rightmost(standard_form(system), strong=strong)
     if not found.complete:
-        warnings.warn(
-            f"the rightmost root found has real part {found.real_part:.6g}, but the argument "
-            "principle could not confirm that none lies further right",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+        message = f"the abscissa {found.real_part:.6g} is not certain: {found.doubt}"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     return found.real_part
 
 
@@ -41,24 +38,25 @@ def rightmost(form: Standard, *, strong: bool = False, budget: int | None = None
     """Find the rightmost root, and confirm it by a count to the right of a line behind it."""
     search = Search(form)
     form, unit = search.form, search.unit
-    chain = strong_chain(form)[0] if strong else nominal_chain(form)
-    box = right_of(form, 0.0) if chain == -np.inf else None
+    chain = Chain(strong_chain(form)[0]) if strong else nominal_chain(form)
+    box = right_of(form, 0.0) if chain.real_part == -np.inf and form.max_delay else None
     estimates = search.discretize(0.0, box.top / 4 if box else 16 * unit)
     starts = estimates[estimates.imag >= 0]
     starts = starts[np.argsort(-starts.real)]
-    if not form.max_delay:
-        search.correct(starts[:3])
-        known = search.known if len(search.known) else starts
-        return _best(known, chain, True)
-    if not form.nd and chain == -np.inf:
+    if not form.nd and chain.real_part == -np.inf:
         return Rightmost(-np.inf, None, True)
+    if not form.max_delay:
+        return _rightmost_eigenvalue(search, starts)
 
     search.correct(starts[:8])
     frontier = max(search.known.real, default=0.0)
-    limit = chain + _CHAIN_MARGIN * unit
+    limit = chain.real_part + _CHAIN_MARGIN * unit
+    room = (
+        min(unit, frontier - limit) if frontier > limit else unit
+    )  # A count near a chain is dear.
     for attempt in range(12):
-        line = max(_gap(search.known, frontier, unit * 2.0 ** (attempt - 1)), limit)
-        box = right_of(form, line)
+        line = max(_gap(search.known, frontier, room * 2.0 ** (attempt - 1)), limit)
+        box = right_of(form, line, strong=strong)
         count = count_roots(form, box, budget) if box else None
         if box is None or count is None or count == (None, None):
             break
@@ -69,8 +67,30 @@ def rightmost(form: Standard, *, strong: bool = False, budget: int | None = None
             if (count.roots or 0) > box.contains(search.known).sum():
                 search.correct(starts[8:][box.contains(starts[8:])])
             complete = search.complete(box, count.roots or 0)
-            return _best(search.known, chain, complete)
-    return _best(search.known, chain, False)
+            if not count.roots:
+                complete &= _search_margin(search, chain.real_part, limit, budget)
+            return _best(search, chain, complete)
+    return _best(search, chain, False)
+
+
+def _rightmost_eigenvalue(search: Search, eigenvalues: Complex) -> Rightmost:
+    """Refine the first of the sorted eigenvalues, which is right to within its blur as it is."""
+    search.correct(eigenvalues[:3])
+    first, found = complex(eigenvalues[0]), search.found
+    if (abs(found.values - first) <= 4 * found.blurs + 1e-10 * search.scale).any():
+        return _best(search, Chain(-np.inf), True)
+    return Rightmost(first.real, first, False, "Newton's method did not confirm that eigenvalue")
+
+
+def _search_margin(search: Search, chain: float, limit: float, budget: int | None) -> bool:
+    """Search between a chain and `limit`, at the low frequencies where roots stray furthest."""
+    top = 100 * search.unit
+    for nudge in (1e-8, 1e-6):
+        line = max([chain, *search.known.real]) + nudge * search.unit
+        box = Rectangle(line, max(line, limit) + search.unit, -top, top)
+        if (count := count_roots(search.form, box, budget).roots) is not None:
+            return search.complete(box, count)
+    return False
 
 
 def _gap(known: Complex, frontier: float, width: float) -> float:
@@ -81,8 +101,17 @@ def _gap(known: Complex, frontier: float, width: float) -> float:
     return float(edges[widest : widest + 2].mean())
 
 
-def _best(known: Complex, chain: float, complete: bool) -> Rightmost:
+def _best(search: Search, chain: Chain, complete: bool) -> Rightmost:
+    known = search.known
     root = complex(max(known, key=lambda s: (s.real, s.imag), default=-np.inf))
-    if root.real <= chain:
-        return Rightmost(chain, None, complete)
-    return Rightmost(root.real, root, complete)
+    abscissa = max(root.real, chain.real_part)
+    doubt = search.found.doubt(known.real + search.found.blurs >= abscissa)
+    if not complete:
+        doubt = doubt or "the argument principle could not confirm that no root lies further right"
+    if root.real > chain.real_part:
+        return Rightmost(root.real, root, not doubt, doubt)
+    if not chain.exact:
+        doubt = (
+            "it is that of the chains of roots for unrelated delays, and these may lie further left"
+        )
+    return Rightmost(chain.real_part, None, not doubt, doubt)

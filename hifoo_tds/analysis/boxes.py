@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..kernels import enclosure
-from ..kernels.jit import Complex, Index, Real
-from .limits import batch_size, box_budget
+from ..kernels.jit import Index, Real
+from .limits import batch_size, box_budget, check_sweep_size
 from .standard import Standard
 
 
@@ -35,6 +36,9 @@ class Family:
     form: Standard
     rates: Real
 
+    def __post_init__(self) -> None:
+        check_sweep_size(max(self.form.terms.shape[1:]), len(self.form.delays))
+
     @classmethod
     def along_s(cls, form: Standard) -> Family:
         """The system itself, with z = s."""
@@ -45,7 +49,7 @@ class Family:
         """How many boxes one sweep may try."""
         return box_budget(max(self.form.terms.shape[1:]), len(self.form.delays))
 
-    def enclose(self, points: Complex, steps: Complex | None = None) -> Enclosure:
+    def enclose(self, points: ArrayLike, steps: ArrayLike | None = None) -> Enclosure:
         """Bound the system on the boxes ``points + [-1, 1] steps``, or evaluate it at `points`."""
         form, axes = self.form, len(self.rates)
         points = np.ascontiguousarray(points, complex).reshape(-1, axes)
@@ -93,9 +97,9 @@ def bracket(
     """
     weights = abs(family.rates).max(axis=1)
     bounds = np.full(len(centres), np.inf)
-    upper, spent, samples = lower, 0, []
-    while len(centres) and spent < budget:
-        batch = 1024 + spent // 4
+    upper, spent, samples, drowned = lower, 0, [], False
+    while len(centres) and spent < budget and not drowned:
+        batch = min(1024 + spent // 4, max(64, budget - spent))
         order = np.argsort(-bounds, kind="stable") if len(bounds) > batch else slice(None)
         centres, radii, bounds = centres[order], radii[order], bounds[order]
         c, r = centres[:batch], radii[:batch]
@@ -116,9 +120,9 @@ def bracket(
             # The excess falls with the square of the width.
             wanted = np.sqrt(excess / np.maximum(level - found.gain, 0.0))
         upper = max(upper, float(bound[~split].max(initial=0.0)))
-        if spent > 5000 and found.noise[sure].min(initial=np.inf) > tol * lower:
-            budget = 0  # The gain is at the level of rounding: no effort would close this.
-        pieces = np.fmin(np.ceil(np.where(np.isinf(bound), 2 * found.spread, wanted)), 4)
+        # If the gain is at the level of rounding, no effort would close the bracket.
+        drowned = spent > 5000 and found.noise[sure].min(initial=np.inf) > tol * lower
+        pieces = np.fmin(np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted)), 8)
         counts = np.maximum(pieces[split], 2).astype(int)
         c, r = subdivide(c[split], r[split], counts, np.argmax(r[split] * weights, axis=1))
 
@@ -129,15 +133,14 @@ def bracket(
         bounds = np.concatenate([np.repeat(bound[split], counts), bounds[batch:][waiting]])
     upper = max(upper, lower, float(bounds.max(initial=0.0)))
     points, radii, gains = (np.concatenate(part) for part in zip(*samples, strict=True))
-    return Bracket(lower, upper, points, radii, gains, len(centres) > 0)
+    return Bracket(lower, upper, points, radii, gains, len(centres) > 0 and not drowned)
 
 
 def subdivide(centres: Real, radii: Real, counts: Index, axes: Index) -> tuple[Real, Real]:
     """Cut box i into ``counts[i]`` equal pieces along the axis ``axes[i]``."""
-    parent = np.repeat(np.arange(len(counts)), counts)
-    piece = np.arange(len(parent))
-    centres, radii, axes, count = centres[parent], radii[parent], axes[parent], counts[parent]
-    place = piece - (np.cumsum(counts) - counts)[parent]
-    radii[piece, axes] /= count
-    centres[piece, axes] += (2 * place + 1 - count) * radii[piece, axes]
-    return centres, radii
+    along = axes[:, None] == np.arange(centres.shape[1])
+    # Measuring from the lower end keeps an end at zero there, so that no gap opens round it.
+    ends = (centres - radii * along).repeat(counts, 0)
+    radii = (radii / np.where(along, counts[:, None], 1)).repeat(counts, 0)
+    place = np.arange(len(radii)) - (counts.cumsum() - counts).repeat(counts)
+    return ends + (2 * place[:, None] + 1) * along.repeat(counts, 0) * radii, radii

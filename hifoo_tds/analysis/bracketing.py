@@ -54,7 +54,7 @@ def bracket_peaks(
 
     def beyond(corners: Real) -> Real:
         w = corners[:, 0]
-        return np.where(w >= 0.999 * start, ceiling + 1.01 * size / np.maximum(w, start), np.inf)
+        return np.where(w >= (1 - 1e-13) * start, ceiling + size / np.maximum(w, start), np.inf)
 
     centres, radii = (edges[1:, None] + edges[:-1, None]) / 2, np.diff(edges)[:, None] / 2
     whole_axis = bracket(family, centres, radii, lower, tol, budget or family.budget, beyond)
@@ -66,7 +66,7 @@ def bracket_peaks(
 def _polish(family: Family, found: Bracket, probes: Real, probed: Real) -> tuple[Real, Real]:
     """Climb from the highest local maxima among all samples."""
     w, unique = np.unique(np.concatenate([probes, found.points[:, 0]]), return_index=True)
-    gains = np.nan_to_num(np.concatenate([probed, found.gains])[unique], posinf=np.inf)
+    gains = np.fmax(np.concatenate([probed, found.gains])[unique], 0.0)
     if np.isinf(gains.max()) or not gains.max():
         return w[[gains.argmax()]], gains[[gains.argmax()]]
     padded = np.concatenate([[0.0], gains, [0.0]])

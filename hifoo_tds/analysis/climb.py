@@ -1,4 +1,4 @@
-"""Local maximisation of a smooth function of a few variables, from many starts at once."""
+"""Local maximisation of a smooth function, from many starts at once."""
 
 from collections.abc import Callable
 from functools import cache
@@ -8,21 +8,28 @@ import numpy as np
 
 from ..kernels.jit import Real
 
+_MAX_AXES = 8  # The stencil grows with the square of the number of variables.
+
 
 def climb(function: Callable[[Real], Real], starts: Real, widths: Real) -> tuple[Real, Real]:
     """Return the local maximisers near `starts` (one a row) and the values there.
 
     Newton's method on a quadratic fitted to a stencil, whose width follows the step. `function`
-    maps rows of points to values. `widths` are the lengths over which it is roughly quadratic.
+    maps rows of points to values >= 0. Over `widths` it is roughly quadratic.
     """
     count, axes = starts.shape
+    if axes > _MAX_AXES:
+        tops = np.array(
+            [_quasi_newton(function, *pair) for pair in zip(starts, widths, strict=True)]
+        )
+        return tops, function(tops)
     stencil, fit = _stencil(axes)
     x, width = starts.astype(float), widths.astype(float)
     best, highest = x.copy(), np.full(count, -np.inf)
     active = np.arange(count)
     for _ in range(60):
         points = x[active, None] + width[active, None, None] * stencil
-        values = np.nan_to_num(function(points.reshape(-1, axes)), posinf=1e300)
+        values = np.fmin(np.fmax(function(points.reshape(-1, axes)), 0.0), 1e300)
         values = values.reshape(len(active), -1)
         top, index = values.max(axis=1), values.argmax(axis=1)
         improved = top > highest[active]
@@ -38,11 +45,27 @@ def climb(function: Callable[[Real], Real], starts: Real, widths: Real) -> tuple
         length = abs(step).max(axis=1)
         x[active] += width[active, None] * np.einsum("bij,bj->bi", frame, step)
         x[active[lost]] = best[active[lost]]
-        width[active] *= np.where(lost, 0.25, np.clip(length / 2, 0.01, 1.0))
+        width[active] *= np.where(lost, 0.25, (length / 2).clip(0.01, 1.0))
         active = active[top - values.min(axis=1) > 1e-12 * abs(top)]
         if not active.size:
             break
     return best, highest
+
+
+def _quasi_newton(function: Callable[[Real], Real], start: Real, width: float) -> Real:
+    from scipy.optimize import minimize  # Slow to import.
+
+    step, size = 1e-5 * width, function(start[None])[0]
+    stencil = step * np.vstack([np.zeros(len(start)), np.eye(len(start)), -np.eye(len(start))])
+
+    def loss(x: Real) -> tuple[float, Real]:
+        values = -np.nan_to_num(function(x + stencil) / size, posinf=1e100)
+        return values[0], np.subtract(*values[1:].reshape(2, -1)) / (2 * step)
+
+    if not 0 < size < np.inf:
+        return start
+    options = {"maxfun": 150, "ftol": 1e-14, "gtol": 1e-10}
+    return minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
 
 
 @cache

@@ -41,7 +41,7 @@ class Count(NamedTuple):
 def right_of(form: Standard, r: float, *, strong: bool = False) -> Rectangle | None:
     """Return a rectangle that holds every root with ``Re s >= r``, or None if none is found."""
     with np.errstate(over="ignore", invalid="ignore"):
-        shifted = form.dynamics.shifted(r)
+        shifted = form.characteristic.shifted(r)
     if not abs(shifted.terms).max(initial=0.0) < 1e100:
         return None
     resolvent = resolvent_bound(shifted, strong=strong)
@@ -53,12 +53,13 @@ def right_of(form: Standard, r: float, *, strong: bool = False) -> Rectangle | N
 
 def count_roots(form: Standard, box: Rectangle, budget: int | None = None) -> Count:
     """Count the roots in `box`, with multiplicity."""
-    family = Family.along_s(form.dynamics)
+    form = form.characteristic
+    family = Family.along_s(form)
     left, right, bottom, top = box
     symmetric = bottom == -top
     if symmetric:  # The lower half mirrors the upper. Most happens near the axis, on the left.
-        heights = top * np.append(0.5 ** np.arange(8), 0.0)
-        corners = np.concatenate([[right, complex(right, top)], left + 1j * heights])
+        heights = top * np.append(0.0, 0.5 ** np.arange(7, -1, -1))
+        corners = np.append(left + 1j * heights, [complex(right, top), right])
     else:
         corners = np.array([left, right, right, left, left]) + 1j * np.repeat(
             [bottom, top, bottom], [2, 2, 1]
@@ -82,7 +83,7 @@ def count_roots(form: Standard, box: Rectangle, budget: int | None = None) -> Co
         stuck |= (found.det_noise >= 0.1) & (abs(steps) * form.max_delay <= 1)
         if stuck.any():
             return Count(None, complex(centres[stuck][0]))
-        counts = np.clip(np.nan_to_num(np.ceil(1.5 * found.spread[~sure]), nan=6), 2, 6).astype(int)
+        counts = np.fmax(np.fmin(np.ceil(1.5 * found.spread[~sure]), 6), 2).astype(int)
         places = np.repeat(places[~sure], counts)
         pieces = subdivide(centres[~sure, None], steps[~sure, None], counts, 0 * counts)
         centres, steps = pieces[0][:, 0], pieces[1][:, 0]
@@ -92,8 +93,8 @@ def count_roots(form: Standard, box: Rectangle, budget: int | None = None) -> Co
     turn = np.sum(end - start) + np.sum(_wrapped(start[1:] - end[:-1], 2 * np.pi))
     if not symmetric:
         return Count(round((turn + _wrapped(start[0] - end[-1], 2 * np.pi)) / (2 * np.pi)))
-    # On the real axis the phase is a multiple of pi.
-    return Count(round((turn + _wrapped(start[0], np.pi) - _wrapped(end[-1], np.pi)) / np.pi))
+    # On the real axis the phase is a multiple of pi. This half was followed clockwise.
+    return Count(-round((turn + _wrapped(start[0], np.pi) - _wrapped(end[-1], np.pi)) / np.pi))
 
 
 def _wrapped(angle: np.ndarray, period: float) -> np.ndarray:

@@ -5,6 +5,7 @@ some high frequency. The strong quantities are therefore maxima over a torus of 
 """
 
 from fractions import Fraction
+from itertools import combinations
 from math import lcm
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from ..kernels.jit import Complex, Real
 from .boxes import Family, bracket
 from .climb import climb
+from .limits import check_phases
 from .standard import Standard, regular_inverse, spectral_radius
 
 _MAX_MULTIPLE = 2000  # Delays that need larger multiples of one step count as independent.
@@ -28,23 +30,33 @@ class Supremum(NamedTuple):
     factors: Complex
 
 
+class Chain(NamedTuple):
+    """The real part that the rightmost chain of roots tends to; unless `exact`, a bound on it."""
+
+    real_part: float
+    exact: bool = True
+
+
 def free_phases(pattern: np.ndarray) -> Real:
     """Return rates, one row for each phase that matters to terms with this nonzero `pattern`.
 
     Turning a row or a column of the system matrix by a phase changes no singular value and no
     spectral radius. Phases that such turns can absorb are fixed at zero.
     """
-    K, rows, columns = pattern.shape
-    term, row, column = np.nonzero(pattern)
-    if not term.any():
+    K = len(pattern)
+    if not pattern[1:].any():
         return np.zeros((0, K))
-    turns = np.hstack([np.eye(rows)[row], -np.eye(columns)[column]])
-    phases = np.eye(K)[term]
-    residual = phases - turns @ np.linalg.lstsq(turns, phases, rcond=None)[0]
-    free: list[int] = []
+    check_phases(int(pattern[1:].any(axis=(1, 2)).sum()), 0)
+    # The normal equations for absorbing each term's phase, with one equation for each entry.
+    links, by_rows, by_columns = pattern.sum(0), pattern.sum(2), pattern.sum(1)
+    turns = np.block([[np.diag(links.sum(1)), -links], [-links.T, np.diag(links.sum(0))]])
+    shared = np.hstack([by_rows, -by_columns])
+    residual = np.diag(by_rows.sum(1)) - shared @ np.linalg.lstsq(turns, shared.T, rcond=1e-11)[0]
+    free = []
     for k in range(1, K):
-        if np.linalg.matrix_rank(residual[:, [*free, k]], tol=1e-8) > len(free):
+        if residual[k, k] > 1e-6:
             free.append(k)
+            residual -= np.outer(residual[k], residual[k]) / residual[k, k]
     return np.eye(K)[free]
 
 
@@ -77,12 +89,14 @@ def asymptotic_gain(part: Standard, tol: float, rates: Real | None = None) -> Su
     if not axes:
         found = family.enclose(np.zeros(1, complex))
         value, noise = float(found.gain[0]), float(found.noise[0])
-        return Supremum(value, max(0, value - noise), value + noise, np.ones(len(part.delays)) + 0j)
+        return Supremum(
+            value, max(0, value - noise), value + noise, np.ones_like(part.delays, complex)
+        )
 
     fastest = rates.max()
-    grid, spacing = phase_grid(axes, 512)
+    grid, spacing = phase_grid(axes, min(512, family.budget // 4))
     if fastest > 1:
-        spacing /= fastest
+        spacing = max(spacing / fastest, np.pi / family.budget)
         grid = np.arange(0, np.pi + spacing, spacing)[:, None]
     starts = grid[np.argsort(-family.gain(grid))[:4]]
     points, values = climb(family.gain, starts, np.full(len(starts), spacing / 2))
@@ -103,24 +117,21 @@ def asymptotic_gain(part: Standard, tol: float, rates: Real | None = None) -> Su
 
 def is_neutral(form: Standard) -> bool:
     """Whether an algebraic state feeds back on itself through a delay."""
-    links = form.difference.dynamics.terms[1:].any(axis=0)
-    while links.size and not (driven := links.any(axis=1)).all():
-        links = links[driven][:, driven]
-    return links.size > 0
+    return form.n > form.nd and form.difference.characteristic.max_delay > 0
 
 
 def difference_radius(form: Standard, r: float = 0.0) -> tuple[float, Complex]:
     """Maximise the spectral radius of the difference equation on the line ``Re s = r``.
 
-    Also returns the delayed terms' factors, turned so that the dominant eigenvalue is positive.
+    Also returns the factors of its loops' delays, turned to make the dominant eigenvalue positive.
     """
-    part = form.difference.dynamics
-    sizes = np.exp(-r * part.delays[1:])
     if not is_neutral(form):
-        return 0.0, sizes + 0j
+        return 0.0, np.zeros(0, complex)
+    part = form.difference.characteristic
+    sizes = np.exp(-r * part.delays[1:])
+    check_phases(len(sizes), int(part.terms[1:].any(axis=(0, 2)).sum()))
     # A phase common to all terms does not change the radius, so the first stays at zero.
-    pattern = part.terms[1:] != 0
-    rates = np.eye(len(pattern))[1:]
+    rates = np.eye(len(sizes))[1:]
 
     def eigenvalues(phases: Real) -> Complex:
         return np.linalg.eigvals(
@@ -130,7 +141,7 @@ def difference_radius(form: Standard, r: float = 0.0) -> tuple[float, Complex]:
     def radii(phases: Real) -> Real:
         return abs(eigenvalues(phases)).max(axis=1)
 
-    grid, spacing = phase_grid(len(rates), 256)
+    grid, spacing = phase_grid(len(rates), int(np.clip(2e7 / part.n**3, 16, 256)))
     if len(rates):
         starts = grid[np.argsort(-radii(grid))[:3]]
         points, values = climb(radii, starts, np.full(len(starts), spacing / 2))
@@ -144,40 +155,45 @@ def strong_chain(form: Standard) -> tuple[float, Complex]:
 
     That is the r at which `difference_radius` is 1. The factors there are returned too.
     """
-    part = form.difference.dynamics
+    part, delays = form.difference.characteristic, form.difference.dynamics.delays[1:]
+    every = np.ones(len(delays), complex)
     radius, factors = difference_radius(form)
     if radius < 1e-100:
-        return -np.inf, factors
+        return -np.inf, every
     # The logarithm of the radius is convex in r, and falls at a rate between the extreme delays.
     slopes = -part.delays[-1], -part.delays[1]
     r, excess, slope = 0.0, np.log(radius), slopes[0]
     for _ in range(60):
         if abs(excess) < 1e-13:
             break
-        step = -excess / slope
+        # Far to the left, a long delay with a small coefficient suddenly takes over.
+        step = max(-excess / slope, 10 / slopes[0])
         radius, factors = difference_radius(form, r + step)
         slope = np.clip((np.log(radius) - excess) / step, slopes[0], slopes[1] / max(1, part.n))
         r, excess = r + step, np.log(radius)
-    return float(r), factors
+    every[np.searchsorted(delays, part.delays[1:])] = factors
+    return float(r), every
 
 
-def nominal_chain(form: Standard) -> float:
-    """Return the real part that the rightmost chain of roots tends to, for the delays as given."""
+def nominal_chain(form: Standard) -> Chain:
+    """Locate the rightmost chain of roots for the delays as given."""
     if not is_neutral(form):
-        return -np.inf
-    part = form.difference.dynamics
+        return Chain(-np.inf)
+    part = form.difference.characteristic
     whole, n = multiples(part.delays), part.n
     if whole is None or whole[-1] * n > _MAX_MULTIPLE:
-        return strong_chain(form)[0]
+        # Unrelated delays reach every combination of phases, and all delays reach phase zero.
+        r, factors = strong_chain(form)
+        return Chain(r, abs(np.angle(factors)).max() < 1e-5 or not _are_related(part.delays))
     companion = np.eye(int(whole[-1]) * n, k=-n)
     for multiple, term in zip(whole[1:].astype(int), part.terms[1:], strict=True):
         companion[:n, (multiple - 1) * n : multiple * n] += term
     radius = spectral_radius(companion)
-    return float(np.log(radius) * whole[-1] / part.max_delay) if radius else -np.inf
+    return Chain(float(np.log(radius) * whole[-1] / part.max_delay) if radius else -np.inf)
 
 
-def resolvent_bound(form: Standard, *, strong: bool = True) -> Real | None:
-    """Bound the entries of the difference equation's inverse on the closed right half-plane.
+def resolvent_bound(form: Standard, *, strong: bool = True) -> Real | float | None:
+    """Bound the difference equation's inverse on the closed right half-plane: its entries or norm.
 
     With `strong` the bound holds for all phases, which proves that the radius is below 1. Without,
     it holds for the given delays, whose chains the caller knows to lie left of the axis.
@@ -185,8 +201,13 @@ def resolvent_bound(form: Standard, *, strong: bool = True) -> Real | None:
     part = form.difference.dynamics
     n, identity = part.n, np.eye(part.n)
     total = abs(part.terms[1:]).sum(0)
-    if not is_neutral(form) or spectral_radius(total) < 0.9:
-        return abs(np.linalg.inv(identity - total))
+    radius = spectral_radius(total) if is_neutral(form) else 0.0
+    crude = regular_inverse(identity - total) if radius < 1 else None
+    crude = None if crude is None else abs(crude)
+    if radius < 0.9 or (n == 1 and radius < 0.9999):
+        return crude
+    if (contraction := float(np.linalg.norm(part.terms[1:], 2, axis=(1, 2)).sum())) < 0.9:
+        return 1 / (1 - contraction)
     whole = None if strong else multiples(part.delays)
     if whole is None and spectral_radius(part.terms[1:].sum(0)) >= 1:
         return None
@@ -194,7 +215,15 @@ def resolvent_bound(form: Standard, *, strong: bool = True) -> Real | None:
     terms[:, :n, :n], terms[0, :n, n:], terms[0, n:, :n] = part.terms, identity, identity
     resolvent = Standard(terms, part.delays, n, 0)
     size = asymptotic_gain(resolvent, 0.2, None if whole is None else whole[None]).upper
-    return np.full((n, n), size) if np.isfinite(size) else None
+    return float(size) if np.isfinite(size) else crude
+
+
+def _are_related(delays: Real) -> bool:
+    """Whether two delays are commensurate, or two sums of up to two of them are equal."""
+    sums = np.sort(np.add.outer(delays, delays)[np.triu_indices(len(delays))])
+    return bool((np.diff(sums) <= 1e-14 * sums[1:]).any()) or any(
+        multiples(np.array(pair)) is not None for pair in combinations(delays[1:], 2)
+    )
 
 
 def _crude_gain(part: Standard) -> float:

@@ -46,7 +46,8 @@ def h2norm(system: System) -> float:
         return np.inf
     rule = integrate(form, 1e-9)
     if not rule.converged:
-        warnings.warn("the H2 quadrature did not converge", AccuracyWarning, stacklevel=3)
+        message = "the H2 quadrature did not reach its tolerance of 1e-9 within its budget"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     return rule.value
 
 
@@ -65,23 +66,23 @@ def integrate(form: Standard, tol: float, budget: int | None = None) -> Quadratu
     """Integrate a strongly stable system without feedthrough, to the relative accuracy `tol`."""
     resolvent = resolvent_bound(form)
     edge = tail(form, np.eye(form.n - form.nd) if resolvent is None else resolvent).start
-    budget = budget or 5 * Family.along_s(form).budget
-    nodes, weights, values = _panels(
-        form, edge * np.append(0, 0.5 ** np.arange(6, -1, -1)), tol, 0, budget
-    )
-    estimates, rule = [], weights
+    budget = budget or 10 * Family.along_s(form).budget
+    # Two paths whose delays nearly agree look like one, up to a frequency that tells them apart.
+    gaps = _path_gaps(form)
+    least = 16 / gaps[gaps * edge > tol].min(initial=np.inf)
+    edges, known, estimates = edge * np.append(0, 0.5 ** np.arange(6, -1, -1)), 0.0, []
+    nodes = weights = values = np.zeros(0)
     for octave in range(60):
-        more = _panels(form, np.array([edge, 2 * edge]), tol, weights @ values, budget)
-        nodes, weights, values = (
-            np.append(*p) for p in zip((nodes, weights, values), more, strict=True)
-        )
-        if octave >= 2:
-            rule = weights * (_RICHARDSON @ _window(nodes * np.array([[4], [2], [1]]) / edge))
-            estimates.append(rule @ values)
-        settled = len(estimates) > 1 and abs(estimates[-1] - estimates[-2]) <= tol * estimates[-1]
-        if settled or (estimates and len(nodes) > budget):
+        *more, budget = _panels(form, edges, tol, known, budget)
+        nodes, weights, values = map(np.append, (nodes, weights, values), more)
+        known, edges = float(weights @ values), edges[-1] * np.array([1.0, 2.0])
+        if octave < 3:
+            continue
+        rule = weights * (_RICHARDSON @ _window(nodes * np.array([[8], [4], [2]]) / edges[0]))
+        estimates.append(rule @ values)
+        steady = octave > 3 and abs(estimates[-1] - estimates[-2]) <= tol * estimates[-1]
+        if (settled := bool(steady and edges[0] >= 8 * least and budget >= 0)) or budget < 0:
             break
-        edge *= 2
     return Quadrature(float(np.sqrt(max(0, estimates[-1]) / np.pi)), nodes, rule / np.pi, settled)
 
 
@@ -99,13 +100,26 @@ def h2_gradient(form: Standard, rule: Quadrature) -> Real:
     return gradient / (rule.value or 1.0)
 
 
+def _path_gaps(form: Standard) -> Real:
+    """Return the differences between the delays of the paths that integrate only once."""
+    nd = form.nd
+    into, out = (
+        form.delays[block.any(axis=(1, 2))]
+        for block in (form.terms[:, : form.n, nd:], form.terms[:, nd:, : form.n])
+    )
+    return np.diff(np.unique(np.add.outer(into, out)))
+
+
 def _panels(
     form: Standard, edges: Real, tol: float, known: float, budget: int
-) -> tuple[Real, Real, Real]:
-    """Halve Gauss panels until each is clear of the roots and accurate beside the whole."""
-    poles = Family.along_s(form.dynamics)
+) -> tuple[Real, Real, Real, int]:
+    """Halve Gauss panels until each is clear of the roots and accurate beside the whole.
+
+    Also returns what is left of the budget. If that is negative, some panels are not accurate.
+    """
+    poles = Family.along_s(form.characteristic)
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-    done, spent = [], 0
+    done = []
     while len(centres):
         nodes, weights = centres[:, None] + radii[:, None] * _NODES, radii[:, None] * _WEIGHTS
         values = _integrand(form, nodes.ravel()).reshape(nodes.shape)
@@ -118,14 +132,14 @@ def _panels(
         error = np.where(radii * form.max_delay > 16, np.sqrt(error * parts), error)
         good = error <= 0.1 * tol * np.maximum(parts, (known + parts.sum()) / (4 * len(parts)))
         good &= poles.enclose(1j * centres, 0.5j * radii).doubt < np.inf
-        spent += nodes.size
-        good |= (radii < 1e-14 * centres) | (spent > budget)
+        budget -= nodes.size
+        good |= (radii < 1e-14 * centres) | (budget < 0)
         done.append((nodes[good].ravel(), weights[good].ravel(), values[good].ravel()))
         known += parts[good].sum()
         centres, radii = centres[~good], radii[~good] / 2
         centres, radii = np.append(centres - radii, centres + radii), np.tile(radii, 2)
     nodes, weights, values = (np.concatenate(part) for part in zip(*done, strict=True))
-    return nodes, weights, values
+    return nodes, weights, values, budget
 
 
 def _integrand(form: Standard, w: Real) -> Real:

@@ -1,18 +1,19 @@
 """The strong H-infinity norm, with bounds and a verdict on stability."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.jit import Real
-from ..model.blocks import real_array
+from ..model.blocks import real_array, real_number
 from ..model.errors import AccuracyWarning, InputError
 from ..model.system import System
 from .abscissa import rightmost
-from .bracketing import bracket_peaks
-from .difference import asymptotic_gain
+from .boxes import Family
+from .bracketing import Peaks, bracket_peaks
+from .difference import Supremum, asymptotic_gain, multiples
 from .predictor_corrector import corrected_peaks
 from .stability import Stability, stability
 from .standard import Standard, standard_form
@@ -81,10 +82,12 @@ def hinfnorm(
     """Return the strong norm, and warn if it could not be bracketed; see `hifoo_tds.hinfnorm`."""
     if method not in METHODS:
         raise InputError(f"method: expected one of {METHODS}, found {method!r}")
-    if not 1e-14 <= tol < 1:
+    if not 1e-14 <= (tol := real_number("tol", tol)) < 1:
         raise InputError(f"tol: expected a number from 1e-14 to below 1, found {tol!r}")
-    if points is not None and (points != int(points) or points < 1):
-        raise InputError(f"points: expected a positive integer, found {points!r}")
+    if points is not None:
+        if not (count := real_number("points", points)).is_integer() or count < 1:
+            raise InputError(f"points: expected a positive integer, found {points!r}")
+        points = int(count)
     if not (system.ninputs and system.noutputs):
         raise InputError(
             "the norm needs inputs and outputs (B and C, or B1 and C1), found "
@@ -96,7 +99,7 @@ def hinfnorm(
     norm = checked_norm(form, verdict, tol, guesses, paper=method != "bracket", points=points)
     if not norm.closed and not (verdict is not None and verdict.verdict == "marginal"):
         warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
-    return norm
+    return _with_nominal_peak(form, norm) if norm.frequency == np.inf else norm
 
 
 def checked_norm(
@@ -136,16 +139,42 @@ def checked_norm(
     lower, upper = min(found.lower, value), np.inf if undecided else max(found.upper, value)
     closed = bool(upper <= lower * (1 + 1.001 * tol))
     if not closed:
-        if np.isinf(upper):
-            cause = "stability is unconfirmed" if undecided else "no bound holds at some frequency"
-        elif limit.value >= 0.999 * value and form.max_delay:
-            cause = "the gain keeps returning to its high-frequency limit"
-        elif found.exhausted and upper < 2 * lower:
-            cause = "the sweep reached its budget"
-        else:
-            cause = "rounding errors are too large beside the gain"
+        cause = "stability is unconfirmed" if undecided else _cause(form, found, limit, tol)
         notes.append(f"the bounds [{lower:.9g}, {upper:.9g}] did not close to {tol:g}: {cause}")
     peak = float(gains[0]), float(peaks[0])
     return Norm(
         value, frequency, lower, upper, closed, *peak, limit.value, peaks, verdict, tuple(notes)
     )
+
+
+def _cause(form: Standard, found: Peaks, limit: Supremum, tol: float) -> str:
+    """Say why a bracket stayed open."""
+    if np.isinf(found.gains[0]):
+        return "a root lies on the imaginary axis"
+    if limit.upper > found.lower * (1 + tol) and limit.lower:
+        return "the high-frequency limit could not be bounded closely over the delays' phases"
+    if found.exhausted and form.max_delay and limit.value > 0.999 * found.lower:
+        return "the gain keeps returning to its high-frequency limit"
+    if found.exhausted and found.lower:
+        return "the sweep reached its budget"
+    if np.isinf(found.upper):
+        return "no bound holds at some frequency"
+    if not found.lower:
+        return "every gain found is zero to within rounding"
+    return "rounding errors are too large beside the gain"
+
+
+def _with_nominal_peak(form: Standard, norm: Norm) -> Norm:
+    """Search again for the peak, which the bracket passed over as lying under the limit."""
+    part = form.difference
+    if len(part.delays) < 3 or np.isinf(norm.upper):  # With one delay, the gain nears the limit.
+        return norm
+    whole = multiples(part.delays)
+    limit = Supremum(0.0, 0.0, norm.upper, np.ones(0, complex))
+    if whole is not None:
+        limit = asymptotic_gain(part, 1e-4, whole[None])
+    found = bracket_peaks(form, limit, 1e-3, norm.peaks, min(20_000, Family.along_s(form).budget))
+    gain, frequency = max(
+        (float(found.gains[0]), float(found.frequencies[0])), (limit.value, np.inf)
+    )
+    return replace(norm, peak_gain=gain, peak_frequency=frequency, peaks=found.frequencies)

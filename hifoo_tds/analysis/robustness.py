@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.blocks import real_number
 from ..model.delayed import DelayedMatrix
 from ..model.errors import AccuracyWarning, InputError
 from ..model.system import System
@@ -13,6 +14,7 @@ from .bracketing import bracket_peaks
 from .difference import asymptotic_gain
 from .gradients import gain_gradient
 from .norm import hinfnorm
+from .stability import stability
 from .standard import Standard, standard_form
 
 
@@ -25,7 +27,7 @@ class Boundary(NamedTuple):
 
 def perturbed_ports(system: System) -> System:
     """Return the resolvent, between the equations and the states that have a derivative."""
-    dynamic = system.E.stack().any(axis=0)
+    dynamic = abs(system.E.stack()).sum(axis=0)
     identity = DelayedMatrix.identity(system.nstates)
     B, C = identity[:, np.flatnonzero(dynamic.any(1))], identity[np.flatnonzero(dynamic.any(0)), :]
     return System._of(system.E, system.A, B, C, DelayedMatrix.zeros(C.shape[0], B.shape[1]))
@@ -34,18 +36,21 @@ def perturbed_ports(system: System) -> System:
 def stability_radius(system: System) -> float:
     """Return the norm of the smallest perturbation that destabilises; 0 if none is needed."""
     ports = perturbed_ports(system)
-    return 1 / hinfnorm(ports).value if ports.ninputs else np.inf
+    if not ports.ninputs:
+        return np.inf if stability(system) else 0.0
+    return 1 / hinfnorm(ports).value
 
 
 def pseudospectral_abscissa(system: System, epsilon: float) -> float:
     """Return how far right a perturbation of norm `epsilon` can move a root."""
-    if not 0 <= epsilon < np.inf:
+    if not 0 <= (epsilon := real_number("epsilon", epsilon)) < np.inf:
         raise InputError(f"epsilon: expected a number of zero or more, found {epsilon!r}")
     form = standard_form(perturbed_ports(system))
     start = rightmost(form, strong=True)
     found = pseudospectrum_edge(form, epsilon, start.real_part, 1e-7)
     if not (start.complete and found.confirmed):
-        message = "the pseudospectral abscissa could not be confirmed, and may lie further right"
+        doubt = start.doubt or "the bounds on the resolvent did not close"
+        message = f"the pseudospectral abscissa {found.point.real:.6g} is not certain: {doubt}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return found.point.real
 
@@ -60,14 +65,20 @@ def pseudospectrum_edge(
     """
     if not epsilon or not np.isfinite(abscissa):
         return Boundary(complex(abscissa), True)
-    left, right, r, guesses = abscissa, np.inf, abscissa + epsilon, np.zeros(0)
+    left, right, guesses = abscissa, np.inf, np.zeros(0)
+    r = max(abscissa + epsilon, -50 / (form.max_delay or 1e-300))  # Or the factors overflow.
     for _ in range(80):
         line = form.shifted(r)
         peaks = bracket_peaks(line, asymptotic_gain(line.difference, tol), tol, guesses, budget)
         guesses, gain = peaks.frequencies, peaks.gains[0]
         point, excess = complex(r, guesses[0]), 1 / gain - epsilon
         left, right = (left, r) if excess > 0 else (r, right)
-        step = excess * gain**2 / gain_gradient(form, point)[1] if np.isfinite(gain) else np.nan
+        step = np.nan
+        if np.isfinite(gain):
+            # Far left the gain falls exponentially, and the step for its logarithm is the safer.
+            ratio = epsilon * gain
+            change = min(ratio - 1, 4 * np.log(ratio)) if ratio > 1 else ratio - 1
+            step = -change * gain / gain_gradient(form, point)[1]
         if abs(excess) <= 1e-2 * tol * epsilon or right - left <= 1e-14 * abs(r):
             closed = peaks.upper <= peaks.lower * (1 + 10 * tol)
             return Boundary(point + (step if left <= r + step <= right else 0.0), closed)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernels.jit import Complex
-from ..model.blocks import real_array
+from ..model.blocks import real_array, real_number
 from ..model.errors import AccuracyWarning, InputError
 from ..model.system import System
 from .abscissa import rightmost
@@ -21,6 +21,8 @@ from .spectral import history_size
 from .standard import standard_form
 
 _NUDGES = (1e-7, 1e-4, 1e-2, 0.1)  # How far a contour moves, in turn, to get clear of a root.
+_LEFTMOST = 190  # In units of 1 / max_delay.
+_REFINED_UP_TO = 50  # Larger delay-free systems keep their eigenvalues as they are.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +60,18 @@ def find_roots(
         wanted = _rectangle(region)
     elif min_real is None:
         wanted = Rectangle(_default_line(search), np.inf, -np.inf, np.inf)
-    elif np.ndim(min_real) or np.isnan(min_real) or min_real == np.inf:
-        raise InputError(f"min_real: expected a number, found {min_real!r}")
+    elif (line := real_number("min_real", min_real)) < np.inf:
+        wanted = Rectangle(line, np.inf, -np.inf, np.inf)
     else:
-        wanted = Rectangle(float(min_real), np.inf, -np.inf, np.inf)
+        raise InputError("min_real: expected a number below infinity, found inf")
 
     if form.max_delay:
-        complete = _search_region(search, wanted)
+        complete, near = _search_region(search, wanted), search.known
     else:
-        search.known, complete = search.discretize(0.0, 0.0), True
-    # A root on the boundary belongs to the region, wherever rounding has put it.
-    near = search.known
-    slack = 1e-13 * (abs(near) + search.unit)
-    pulled = np.clip(near.real, *wanted[:2]) + 1j * np.clip(near.imag, *wanted[2:])
-    values = near[abs(near - pulled) <= slack]
+        complete, near = True, _eigenvalues(search)
+    values = near[_belong(near, wanted, search.scale)]
+    if doubt := search.found.doubt(_belong(search.known, wanted, search.scale)):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     if not complete:
         warnings.warn(
             f"found {len(values)} roots, but could not confirm by the argument principle that "
@@ -96,14 +96,32 @@ def roots(
     return find_roots(system, min_real, region=region).values
 
 
+def _belong(values: Complex, wanted: Rectangle, scale: float) -> np.ndarray:
+    """A root on the boundary belongs to the region, wherever rounding has put it."""
+    pulled = np.clip(values.real, *wanted[:2]) + 1j * np.clip(values.imag, *wanted[2:])
+    return abs(values - pulled) <= 1e-13 * (abs(values) + scale)
+
+
+def _eigenvalues(search: Search) -> Complex:
+    """Return all roots of a system without delay, with the multiple ones gathered if possible."""
+    eigenvalues = search.discretize(0.0, 0.0)
+    if search.form.n <= _REFINED_UP_TO:
+        search.correct(eigenvalues[eigenvalues.imag >= 0])
+    return search.known if len(search.known) == len(eigenvalues) else eigenvalues
+
+
 def _search_region(search: Search, wanted: Rectangle) -> bool:
     form, unit = search.form, search.unit
-    chain = nominal_chain(form)
+    chain, exact = nominal_chain(form)
+    advice = "Ask for a rectangle, region=(re_min, re_max, im_min, im_max)"
     if wanted.right == np.inf and wanted.left <= chain:
+        cause = f", as a chain of them tends to Re s = {chain:.6g}" if chain > -np.inf else ""
+        claim = f"holds infinitely many roots{cause}" if exact else "may hold infinitely many roots"
+        raise InputError(f"min_real: the half-plane Re s >= {wanted.left:g} {claim}. {advice}")
+    if wanted.left < -_LEFTMOST * unit:
         raise InputError(
-            f"min_real: the half-plane Re s >= {wanted.left:g} holds infinitely many roots"
-            + (f", as a chain of them tends to Re s = {chain:.6g}" if chain > -np.inf else "")
-            + ". Ask for a rectangle, region=(re_min, re_max, im_min, im_max)"
+            f"the region reaches Re s = {wanted.left:g}, where the delays' factors overflow; the "
+            f"limit is {-_LEFTMOST * unit:.6g}"
         )
     for nudge in _NUDGES:
         margin = nudge * min(unit, wanted.left - chain if wanted.right == np.inf else np.inf)
@@ -114,18 +132,17 @@ def _search_region(search: Search, wanted: Rectangle) -> bool:
             box = Rectangle(box.left, min(box.right, outer.right), bottom, top)
             if bottom >= top:
                 return True
-        bounded = np.isfinite(box).all() and -box.left * form.max_delay < 200
-        count = count_roots(form, box) if bounded else None
-        too_many = count is None or count == (None, None) or (count.roots or 0) > MAX_ROOTS
-        if too_many and (not bounded or (box.top - box.bottom) > 1e4 * unit):
-            estimate = (box.top - box.bottom) / (2 * np.pi * unit) * history_size(form)
+        elif box.right == np.inf:
+            raise InputError(f"min_real: found no bound on the roots of this half-plane. {advice}")
+        count, height = count_roots(form, box), (box.top - box.bottom) / unit
+        if (count.roots or 0) > MAX_ROOTS or (count == (None, None) and height > 1e4):
+            number = count.roots or f"up to about {height / (2 * np.pi) * history_size(form):.1g}"
             raise InputError(
-                f"the region may hold about {estimate:.1g} roots, and the limit is {MAX_ROOTS}. "
-                "Move min_real to the right, or ask for a smaller rectangle"
+                f"the region holds {number} roots, and the limit is {MAX_ROOTS}. Move min_real to "
+                "the right, or ask for a smaller rectangle"
             )
-        if count is not None and count.roots is not None:
+        if count.obstacle is None:
             break
-    assert count is not None
     if count.roots == 0:
         return True
     middle = 0.0 if box.bottom < 0 < box.top else 0.5j * (box.bottom + box.top)
@@ -142,7 +159,7 @@ def _default_line(search: Search) -> float:
     form = search.form
     if not form.max_delay:
         return -np.inf
-    abscissa, chain = rightmost(form).real_part, nominal_chain(form)
+    abscissa, chain = rightmost(form).real_part, nominal_chain(form).real_part
     line = min(-search.unit, abscissa - 0.01 * search.unit) if abscissa > -np.inf else -search.unit
     return max(line, (abscissa + chain) / 2)
 

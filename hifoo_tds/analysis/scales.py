@@ -16,11 +16,14 @@ class Tail(NamedTuple):
     size: float
 
 
-def tail(form: Standard, resolvent: Real) -> Tail:
+def tail(form: Standard, resolvent: Real | float) -> Tail:
     """Bound the high-frequency behaviour, given `difference.resolvent_bound`."""
     n, nd = form.n, form.nd
     size = abs(form.terms).sum(0)
-    if n > nd:
+    if isinstance(resolvent, float):
+        rows = np.linalg.norm(form.terms[:, :, nd:n], axis=2).sum(0)
+        size += resolvent * np.outer(rows, np.linalg.norm(form.terms[:, nd:n], axis=1).sum(0))
+    elif n > nd:
         size += size[:, nd:n] @ resolvent @ size[nd:n]
     A, B, C = size[:nd, :nd], size[:nd, n:], size[n:, :nd]
     start = 2 * spectral_radius(A) or 1 / (form.max_delay or 1.0)

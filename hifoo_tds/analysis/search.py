@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..kernels.jit import Complex
+from .boxes import Family
+from .clusters import RootSet
 from .counting import Rectangle, count_roots
 from .limits import MAX_EIGENPROBLEM
-from .spectral import distinct_roots, estimate_roots, history_size, newton
+from .spectral import estimate_roots, history_size, newton
 from .standard import Standard
 
 
@@ -13,13 +15,18 @@ class Search:
     """The roots of one system that are known so far, and the means to find more."""
 
     def __init__(self, form: Standard) -> None:
-        self.form = form = form.dynamics
-        self.known = self.estimates = self._limits = np.zeros(0, complex)
-        self._errors = np.zeros(0)
-        self.points = 0
-        everything = abs(form.terms[:, : form.nd, : form.nd]).max(initial=0.0)
+        self.form = form = form.characteristic
+        self.estimates, self.points = np.zeros(0, complex), 0
+        rate = abs(form.terms[:, : form.nd]).max(initial=0.0)
         # The distance over which the characteristic function changes appreciably.
-        self.unit = 1 / form.max_delay if form.max_delay else everything or 1.0
+        self.unit = 1 / form.max_delay if form.max_delay else rate or 1.0
+        self.scale = min(self.unit, rate or np.inf)
+        self.found = RootSet(Family.along_s(form), self.scale)
+
+    @property
+    def known(self) -> Complex:
+        """The roots found so far."""
+        return self.found.values
 
     def discretize(self, shift: complex, reach: float) -> Complex:
         """Estimate the roots within `reach` of `shift`, as far as a cheap eigenproblem can."""
@@ -33,10 +40,7 @@ class Search:
 
     def correct(self, starts: Complex) -> None:
         """Add the roots that Newton's method reaches from `starts`."""
-        limits, errors = newton(self.form, starts, 1e-16 * self.unit)
-        self._limits = np.append(self._limits, limits)
-        self._errors = np.append(self._errors, errors)
-        self.known = distinct_roots(self.form, self._limits, self._errors)
+        self.found.add(*newton(self.form, starts, 1e-16 * self.scale))
 
     def complete(self, box: Rectangle, count: int, depth: int = 0) -> bool:
         """Search `box`, cutting it up as needed, until all its `count` roots are known."""
@@ -50,6 +54,7 @@ class Search:
             self.correct(np.append(starts[box.contains(starts)], middle))
         if self._missing(box, count) <= 0 or depth > 120:
             return self._missing(box, count) == 0
+        budget = min(50_000 + 100 * count, self.found.family.budget)
         for fraction in (0.4871, 0.5613, 0.3779):
             if bottom == -top and height > self.unit:  # Keep the symmetry, and so half the work.
                 cut = fraction * top
@@ -60,7 +65,7 @@ class Search:
             else:
                 cut = left + fraction * width
                 part, rest, copies = box._replace(left=cut), box._replace(right=cut), 1
-            inside = count_roots(self.form, part, 50_000).roots
+            inside = count_roots(self.form, part, budget).roots
             if inside is not None:
                 found = self.complete(part, inside, depth + 1)
                 return self.complete(rest, count - copies * inside, depth + 1) and found

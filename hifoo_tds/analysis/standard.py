@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dgebal
 
 from ..kernels.jit import Complex, Real
-from ..model.delayed import DelayedMatrix
+from ..model.delayed import DelayedMatrix, dense
 from ..model.errors import InputError
 from ..model.system import System
-from .limits import check_dense_size
+from .limits import check_dense_size, check_magnitude
 
 _SINGULAR = 1e13  # A condition number, free of scaling, from which a matrix counts as singular.
 
@@ -58,6 +59,18 @@ class Standard:
         return self._with(self.terms[:, : self.n, : self.n], self.n, self.nd)
 
     @cached_property
+    def characteristic(self) -> Standard:
+        """The dynamics without the couplings that lie in no loop. It has the same determinant."""
+        form = self.dynamics
+        reach = form.terms.any(axis=0) | np.eye(form.n, dtype=bool)
+        while not reach.all():
+            paths = reach.astype(np.float32)
+            reach, known = paths @ paths > 0, reach
+            if np.array_equal(reach, known):
+                return form._with(form.terms * (reach & reach.T), form.n, form.nd)
+        return form
+
+    @cached_property
     def difference(self) -> Standard:
         """What is left at infinite frequency: the algebraic equations and the feedthrough."""
         return self._with(self.terms[:, self.nd :, self.nd :], self.n - self.nd, 0)
@@ -68,7 +81,7 @@ class Standard:
         terms[0, : self.nd, : self.nd] -= r * np.eye(self.nd)
         return replace(self, terms=terms)
 
-    def matrix(self, s: complex | Complex) -> Complex:
+    def matrix(self, s: ArrayLike) -> Complex:
         """Return the system matrix ``[A - sE, B; C, D]`` at `s`, or one for each entry of `s`."""
         points, diagonal = np.asarray(s, complex)[..., None], np.arange(self.nd)
         G = np.exp(-points * self.delays) @ self.terms.reshape(len(self.delays), -1)
@@ -98,20 +111,23 @@ class Standard:
                 read = kept[:, :, nd:n]
                 paths = read[0] @ driven if rows else read @ driven[0]
                 terms, n = np.delete(kept, np.s_[nd:n], 2) + paths, nd
-        scale = _balance(abs(terms[:, :n, :n]).sum(0), nd, self.max_delay)
+        scale = _balance(abs(terms).sum(0), n, nd, self.max_delay)
         terms[:, :n] /= scale[:, None]
         terms[:, :, :n] *= scale
         return self._with(terms, n, nd)
 
     def _with(self, terms: Real, n: int, nd: int) -> Standard:
-        used = terms.any(axis=(1, 2))
-        used[0] = True
+        used = terms.any(axis=(1, 2)) | (self.delays == 0)
         return Standard(np.ascontiguousarray(terms[used]), self.delays[used], n, nd)
 
 
 def standard_form(system: System) -> Standard:
     """Return the normalised standard form, or raise `InputError` if the system is ill posed."""
-    return semi_explicit(system).normalized()
+    form = semi_explicit(system).normalized()
+    size, n = abs(form.terms).max(axis=0), form.n
+    for name, block in (("A", size[:n, :n]), ("B and D", size[:, n:]), ("C and D", size[n:])):
+        check_magnitude(name, block)
+    return form
 
 
 def semi_explicit(system: System) -> Standard:
@@ -123,9 +139,9 @@ def semi_explicit(system: System) -> Standard:
         return Standard.of(join([[A, B], [C, system.D]]), n, n)
 
     P, Q, nd = _split_descriptor(E)
-    left, right = constant(P), constant(Q)
-    A, B, C = left @ A @ right, left @ B, C @ right
-    memory = (left @ DelayedMatrix.of([t for t in E if t[0] > 0], E.shape) @ right)[:nd, :]
+    A = _transformed(P, A, Q)
+    B, C = _transformed(P, B, np.eye(B.shape[1])), _transformed(np.eye(C.shape[0]), C, Q)
+    memory = _transformed(P[:nd], DelayedMatrix.of([t for t in E if t[0] > 0], E.shape), Q)
     neutral = np.flatnonzero(memory.stack().any(axis=(0, 2)))
     # A neutral equation integrates v = x_i + memory x. So v takes the place of x_i among the
     # differential states, and x_i moves to the end, as an algebraic one.
@@ -140,7 +156,7 @@ def semi_explicit(system: System) -> Standard:
 def regular_inverse(matrix: Real) -> Real | None:
     """Return the inverse, or None if rounding the entries could make the matrix singular."""
     try:
-        inverse = np.linalg.inv(matrix)
+        inverse = np.asarray(np.linalg.inv(matrix), float)
     except np.linalg.LinAlgError:
         return None
     condition = float(np.sum(abs(inverse) * abs(matrix).T))
@@ -150,6 +166,18 @@ def regular_inverse(matrix: Real) -> Real | None:
 def spectral_radius(matrix: Real) -> float:
     """Return the largest modulus of an eigenvalue, or 0 for an empty matrix."""
     return float(abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def _transformed(P: Real, matrix: DelayedMatrix, Q: Real) -> DelayedMatrix:
+    """Return ``P matrix Q``, with zeros where all but a rounding error cancels.
+
+    The zeros decide the index, and whether the system is neutral.
+    """
+    pairs = []
+    for delay, term in matrix:
+        product, size = P @ dense(term) @ Q, abs(P) @ abs(dense(term)) @ abs(Q)
+        pairs.append((delay, np.where(abs(product) * _SINGULAR > size, product, 0.0)))
+    return DelayedMatrix.of(pairs, (len(P), Q.shape[1]))
 
 
 def _split_descriptor(E: DelayedMatrix) -> tuple[Real, Real, int]:
@@ -162,21 +190,22 @@ def _split_descriptor(E: DelayedMatrix) -> tuple[Real, Real, int]:
     Q, rank = _compress(leading.T)
     if rank < nd:
         raise InputError(
-            "E: the system is of advanced type: an equation has a delayed derivative and no "
-            "present one, so the past does not determine its future"
+            "E: an equation has a delayed derivative and no present one of its own, so the system "
+            "is of advanced type or differentiates a delayed signal"
         )
     P[:nd] = np.linalg.solve(leading @ Q[:nd].T, P[:nd])
     return P * rows, columns[:, None] * Q.T, nd
 
 
 def _compress(matrix: Real) -> tuple[Real, int]:
-    """Return an orthogonal U and the rank r with ``(U matrix)[r:] = 0``; a permutation if it can."""
+    """Return an orthogonal U, a permutation if it can, and r with ``(U matrix)[r:] = 0``."""
     used = matrix.any(axis=1)
     U, count = np.eye(len(matrix))[np.argsort(~used, kind="stable")], int(used.sum())
-    vectors, values, _ = np.linalg.svd(matrix[used][:, matrix.any(axis=0)])
+    core = matrix[used][:, matrix.any(axis=0)]
+    vectors, values, _ = np.linalg.svd(core, full_matrices=core.shape[1] < count)
     rank = int(np.sum(values > values.max(initial=0.0) / _SINGULAR))
     if rank < count:
-        U[:count] = vectors.T @ U[:count]
+        U[:count] = np.where(abs(vectors) > 1e-15, vectors, 0.0).T @ U[:count]
     return U, rank
 
 
@@ -190,16 +219,19 @@ def _equilibrate(size: Real) -> tuple[Real, Real]:
     return np.exp2(np.round(np.log2(rows))), np.exp2(np.round(np.log2(columns)))
 
 
-def _balance(size: Real, nd: int, max_delay: float) -> Real:
+def _balance(whole: Real, n: int, nd: int, max_delay: float) -> Real:
     """Return powers of two that scale the states well, whatever units they came in.
 
     LAPACK's balancing leaves one-way couplings as they are. So the logarithms of all couplings
-    are first levelled by least squares, which removes the units altogether.
+    are first levelled by least squares, which removes the units altogether. The inputs and the
+    outputs take part, as nodes n and n + 1, or a weak coupling would be levelled at their cost.
     """
-    n = len(size)
     if n < 2:
         return np.ones(n)
-    cycles = max(np.diagonal(size)[:nd].max(initial=0.0), (size * size.T)[:nd, :nd].sum() ** 0.5)
+    B, C, root = whole[:n, n:].sum(1), whole[n:, :n].sum(0), np.sqrt(whole[:nd, :nd])
+    size = np.zeros((n + 2, n + 2))
+    size[:n, :n], size[:n, n], size[-1, :n] = whole[:n, :n], B, C
+    cycles = (root * root.T).max(initial=0.0)
     size[:nd] /= cycles or (1 / max_delay if max_delay else 1.0)
     np.fill_diagonal(size, 0.0)
     linked = size > 0
@@ -207,4 +239,10 @@ def _balance(size: Real, nd: int, max_delay: float) -> Real:
     links = linked + linked.T.astype(float)
     laplacian = np.diag(links.sum(0) + 1e-9) - links
     scale = np.exp2(np.round(np.linalg.solve(laplacian, logs.sum(1) - logs.sum(0))))
-    return scale * dgebal(size * scale / scale[:, None], scale=1, permute=0)[3]
+    size *= scale / scale[:, None]
+    size[n] = size[-1]  # Closing the loop from the outputs to the inputs ties the states together.
+    scale = scale[:n] * dgebal(size[:-1, :-1], scale=1, permute=0)[3][:n]
+    # A common factor is left, which makes B and C equally large.
+    driven, seen = (B / scale).max(), (C * scale).max()
+    ratio = np.sqrt(driven / seen) if driven and seen else driven or 1 / (seen or 1.0)
+    return scale * np.exp2(np.round(np.log2(ratio)))

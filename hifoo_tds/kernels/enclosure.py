@@ -75,7 +75,7 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
         for stage in range(2):
             wide = _expand(rates, points[b], steps[b], stage == 1, values, slopes, slack)
             determinant = _reduce(basis, values, n, G, size, pair, left, right, T)
-            noise, out[DET_NOISE, b] = _rounding(size, n, left, right)
+            noise, out[DET_NOISE, b] = _rounding(G, size, n, left, right)
             if stage == 0:
                 regular = determinant != 0.0
                 out[GAIN, b] = largest_singular_value(T, work) if regular else np.inf
@@ -217,8 +217,12 @@ def _invert(G: Complex, n: int, pair: Complex, inverse: Complex) -> complex:
 
 
 @inner
-def _rounding(size: Real, n: int, left: Complex, right: Complex) -> tuple[float, float]:
-    """The first-order effect on T and on log det F of a few roundings in every entry of G."""
+def _rounding(G: Complex, size: Real, n: int, left: Complex, right: Complex) -> tuple[float, float]:
+    """The first-order effect on T and on log det F of a few roundings in every entry of G.
+
+    Pivoting can put errors where G has zeros, so the residual of `right` is charged as well.
+    """
+    unit = 4.0 * _EPS * math.sqrt(n + 1.0)
     rows, columns = size.shape
     condition = squares = 0.0
     for i in range(n):
@@ -231,13 +235,15 @@ def _rounding(size: Real, n: int, left: Complex, right: Complex) -> tuple[float,
             seen += left[r, i].real ** 2 + left[r, i].imag ** 2
         driven = 0.0
         for c in range(n, columns):
-            total = size[i, c]
+            total, residual = size[i, c], G[i, c]
             for j in range(n):
                 if size[i, j] != 0.0:
                     total += size[i, j] * modulus(right[j, c - n])
+                    residual += G[i, j] * right[j, c - n]
+            if i < n:
+                total += (abs(residual.real) + abs(residual.imag)) / unit
             driven += total * total
         squares += math.sqrt(seen) * math.sqrt(driven)
-    unit = 4.0 * _EPS * math.sqrt(n + 1.0)
     return unit * squares, unit * condition
 
 

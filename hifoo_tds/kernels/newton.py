@@ -33,7 +33,7 @@ def correct_roots(
             if noise >= 1.0 or length <= least:
                 # Inside the blur of a multiple root a step can be long, and then leads nowhere.
                 errors[i] = max(min(length, before) * noise, least)
-                s[i] -= step if length <= before else 0.0j
+                s[i] -= step if length <= (before if iteration else 1e6 * least) else 0.0j
                 break
             # From a real point the iterates could never reach a complex pair.
             s[i] -= step * (0.5j if s[i].imag == 0.0 and length > before else 1.0 + 0.0j)

@@ -1,6 +1,7 @@
 """Check users' matrices and delays, infer the sizes, and name the field that is wrong."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,13 +55,22 @@ def real_array(name: str, value: Any) -> Matrix:
     if array.dtype.kind not in "biufc":
         found = "text" if array.dtype.kind in "US" else f"a {type(value).__name__}"
         raise InputError(f"{name}: expected real numbers, found {found}")
-    entries = array.data if sparse.issparse(array) else array
+    entries: Matrix = array.data if sparse.issparse(array) else array
     if not np.isfinite(entries).all():
         found = "NaN" if np.isnan(entries).any() else "Inf"
         raise InputError(f"{name}: expected finite numbers, found {found}")
     if array.dtype.kind == "c" and entries.imag.any():
         raise InputError(f"{name}: expected real numbers, found complex entries")
     return array.real.astype(float)
+
+
+def real_number(name: str, value: Any) -> float:
+    """Return `value` as one real number, which may be infinite, or raise `InputError`."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, Real) or value != value:
+        raise InputError(f"{name}: expected a number, found {value!r}")
+    return float(value)
 
 
 def read_delays(name: str, value: Any) -> list[float]:
@@ -82,6 +92,10 @@ def _read_terms(name: str, value: Any, delays: Any) -> list[tuple[float, Matrix]
             raise InputError(f"h{name}: expected no delays, since {name} carries its own")
         return list(value) or [(0.0, sparse.csr_array(value.shape))]
     terms = [real_array(name, term) for term in _split(value, len(lags))]
+    if value is None and any(lags):
+        raise InputError(
+            f"h{name}: expected no delays, since {name} is missing, found {max(lags):g}"
+        )
     if all(term.shape in ((0,), (0, 0)) for term in terms):
         return []
     if not lags and len(terms) == 1:

@@ -23,7 +23,8 @@ def close_loop(plant: Plant, controller: Controller | System) -> System:
             f"controller: expected {plant.nmeas} input(s) and {plant.ncon} output(s), as the plant "
             f"has measurements and controls, found {K.ninputs} and {K.noutputs}"
         )
-    if not _can_eliminate(plant, K):
+    # In a sparse loop, B2 D_K C2 would fill the state matrix.
+    if plant.open_loop.is_sparse or not _can_eliminate(plant, K):
         return descriptor_loop(plant, K)
 
     # Solve u = C_K xK + D_K (C2 x + D21 w + D22 u) for u, as a map from (x, xK, w); then y.
@@ -62,9 +63,10 @@ def descriptor_loop(plant: Plant, K: System) -> System:
 
 def _can_eliminate(P: Plant, K: System) -> bool:
     """Whether eliminating u and y leaves the delays of the high-frequency part as they are."""
-    if any(S.E != DelayedMatrix.identity(S.nstates) for S in (P, K)):
+    if any(DelayedMatrix.identity(S.nstates) != S.E for S in (P, K)):
         path = (P.B2, P.C2, P.D12, P.D21, P.D22, K.B, K.C, K.D)
-        return not any(block.max_delay for block in path)
+        # Algebraic states add a feedthrough of their own, so I - D_K D22 does not tell all.
+        return (K.D.is_zero or P.D22.is_zero) and not any(block.max_delay for block in path)
     if K.D.is_zero:
         return True
     if not P.D22.is_zero and (P.D22.max_delay or K.D.max_delay):
