@@ -81,7 +81,7 @@ def project(system: System) -> Projection:
         errors = (abs(small(tests) - exact) / (peaks + floor)).max(axis=(1, 2), initial=0.0)
 
         root = rightmost(form, budget=5000).root
-        true = root if root is None else refine_root(system, root)
+        true = 0j if root is None else refine_root(system, root)
         confirmed = root is None or abs(true - root) <= 1e-6 * (abs(root) + low)
         worst = np.argsort(-errors)[:6]
         points = tests[worst[errors[worst] > max(_ACCURACY, 4e-16 * high / low)]]
@@ -120,7 +120,7 @@ def _factorize(system: System, s: complex) -> Any:
 
 def _range(system: System, rng: np.random.Generator) -> tuple[float, float]:
     """Estimate the slowest and the fastest rate."""
-    E, A = (sum(abs(term).sum(axis=1) for term in M.terms) for M in (system.E, system.A))
+    E, A = _row_sums(system.E), _row_sums(system.A)
     high = float(np.max(A[E > 0] / E[E > 0]))
     slow = 1 / system.delays[-1] if system.delays else 1e-10 * high
     factors, v = _factorize(system, (0.3 + 1j) * slow), rng.normal(size=system.nstates)
@@ -165,5 +165,8 @@ def _restricted(system: System, basis: Real, algebraic: np.ndarray) -> System:
 
 
 def _algebraic_states(system: System) -> np.ndarray:
-    size = sum(abs(term) for term in system.E.terms)
-    return np.flatnonzero((size.sum(axis=0) == 0) | (size.sum(axis=1) == 0))
+    return np.flatnonzero((_row_sums(system.E) == 0) | (_row_sums(system.E.T) == 0))
+
+
+def _row_sums(matrix: DelayedMatrix) -> Real:
+    return np.sum([abs(term).sum(axis=1) for term in matrix.terms], axis=0)

@@ -28,7 +28,8 @@ def close_loop(plant: Any, controller: Any) -> System:
     -------
     System
         From w to z. Its states are the plant's, then the controller's. Where a signal passes a
-        delay without being integrated, and in a large sparse loop, u and y follow as algebraic states.
+        delay without being integrated, and in a large sparse loop, u and y follow as
+        algebraic states.
     """
     P = as_plant(plant)
     K = controller if isinstance(controller, System) else as_controller(controller, P)

@@ -9,7 +9,8 @@ from .bfgs import VALUE, State, Step, advance
 from .dense import singular_vectors, solve
 from .jit import Complex, Real, inner, kernel
 from .lanes import LANES
-from .response import Response, Workspace, peak_gain
+from .response import Response, Workspace
+from .scan import peak_gain
 from .torus import Torus, assemble, complement, limit_gain, with_controller
 
 
@@ -57,7 +58,7 @@ def strong_norm(
 
 @inner
 def _loop_matrix(response: Response, space: Workspace, theta: Real) -> Complex:
-    """Return the closed loop's system matrix at the last scan's peak, with the states (xK, v, y)."""
+    """Return the closed loop's system matrix at its last peak, with the states (xK, v, y)."""
     M, K, (nu, ny) = space.M, space.K, response.gain0.shape
     order, nz, nw = K.shape[0] - nu, M.shape[0] - ny, M.shape[1] - nu
     n = order + nu + ny

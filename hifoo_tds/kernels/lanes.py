@@ -19,6 +19,7 @@ LANES = 8
 
 Pack = Any  # Exists only in compiled code.
 
+_intrinsic: Any = intrinsic  # Its first argument is Numba's, which a type checker cannot know.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _PAIR = ir.ArrayType(_VECTOR, 2)
 
@@ -160,7 +161,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, _PAIR.as_pointer()), [index])
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, i: Any, j: Any) -> Any:
     """Return the complex pack ``array[i, j]`` of a C-contiguous array."""
 
@@ -170,7 +171,7 @@ def load(_: Any, array: Any, i: Any, j: Any) -> Any:
     return _COMPLEX(array, i, j), generate
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, i: Any, j: Any, value: Any) -> Any:
     """Set ``array[i, j]`` to a pack or a number."""
 

@@ -109,7 +109,7 @@ class Cache:
         low, high = self.scaling.low, self.scaling.high
         edges = np.append(0, low * 2.0 ** np.arange(-1, np.log2(_HEADROOM * high / low) + 1))
         pending = [(a, b, np.inf) for a, b in pairwise(edges)]
-        panels = []
+        panels: list[tuple[float, float, Real, bool]] = []
         while pending:
             if new := [(a, b) for a, b, _ in pending if (a, b) not in self._sampled]:
                 self._measure(new)
@@ -143,7 +143,7 @@ class Cache:
         """Choose the scan's frequencies: enough on each panel to show every peak of the plant."""
         low, high = self.scaling.low, self.scaling.high
         top = max(high, self.reach if self.reach < np.inf else 0.0)
-        parts = [[0.0], low * 0.25 ** np.arange(1, 6), [panels[-1][1]]]
+        parts = [np.array([0.0, *low * 0.25 ** np.arange(1, 6), panels[-1][1]])]
         for index, (a, b, decay, wanted) in enumerate(panels):
             if a > 30 * top and not (wanted and self.reach < np.inf):
                 count = int(index % 2 == 0)
@@ -162,7 +162,7 @@ class Cache:
 def _torus(loop: AffineLoop, pattern: Real, shift: float) -> Torus:
     base, nd = loop.base, loop.base.nd
     generic = loop.at(pattern).terms[:, nd:, nd:]
-    used = generic.any(axis=(1, 2))
+    used = np.array([term.any() for term in generic])
     used[loop.slots] = True
     part = Standard(generic[used], base.delays[used], base.n - nd, 0)
     rates = free_phases(part.terms != 0)

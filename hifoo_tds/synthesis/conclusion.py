@@ -42,7 +42,11 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
     result = Design(
         audit.controller,
         str(min(aims or [problem.goals[0].objective], key=lambda aim: aim == "stabilize")),
-        *map(float, (worst.value, worst.lower, worst.upper, worst.frequency, abscissa)),
+        value=float(worst.value),
+        lower=float(worst.lower),
+        upper=float(worst.upper),
+        frequency=float(worst.frequency),
+        abscissa=float(abscissa),
         stable=all(loop.verdict for loop in audit.loops),
         certified=not doubts,
         values=tuple(float(finding.value) for finding in audit.findings),

@@ -106,7 +106,7 @@ def design(
 
     with one_blas_thread():
         goals = resolved(goals, request.objective)
-        problem = _problem(projected(goals), request)
+        problem = formulate(projected(goals), request)
         rng = np.random.default_rng(request.seed)
         runs, given, notes = _starts(problem, request, rng)
         team = Workers(workers, executor, began + limit, interrupt)
@@ -177,7 +177,8 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Goal]:
     return goals
 
 
-def _problem(goals: Sequence[Goal], request: Request) -> Problem:
+def formulate(goals: Sequence[Goal], request: Request) -> Problem:
+    """Choose the controller's map, and prepare the function to minimise."""
     plants = list({id(goal.plant): goal.plant for goal in goals}.values())
     plants = [plant for plant in plants if plant.nstates] or plants
     order = request.order

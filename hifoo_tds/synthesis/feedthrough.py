@@ -59,7 +59,7 @@ def _conditions(plant: Plant, gains: Real) -> Real:
             Q = -np.linalg.pinv(D12[0]) @ D11[0] @ np.linalg.pinv(D21[0])
             parts = [gains[:, 0] - np.linalg.pinv(np.eye(len(Q)) + Q @ D22[0]) @ Q, later]
     else:
-        left, right = np.vstack(D12), np.hstack(D21)
+        left, right = np.vstack(list(D12)), np.hstack(list(D21))
         if plant.D22.is_zero:
             parts = [left @ gains @ right]
         else:  # Either of these suffices; the first to leave more freedom is taken.

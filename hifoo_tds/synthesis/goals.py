@@ -97,7 +97,7 @@ class SearchOptions:
 
 def check_number(name: str, value: Any, *, least: float = -np.inf, above: float = -np.inf) -> None:
     """Raise `InputError` unless `value` is a finite number within the limit."""
-    if not (isinstance(value, Real) and least <= value and above < value < np.inf):
+    if not (isinstance(value, Real) and least <= float(value) and above < float(value) < np.inf):
         limit = f" above {above:g}" if above > -np.inf else ""
         limit = f" of {least:g} or more" if least > -np.inf else limit
         raise InputError(f"{name}: expected a finite number{limit}, found {value!r}")

@@ -77,7 +77,8 @@ class PIDMap(Map):
             least = usual if least is None else max(float(np.ravel(least)[0]), 1e-4 * usual)
             pairs.append(np.array([[least], [most]]))
         order = min(nu, ny) * len(set(self.names) - {"Kp"})
-        super().__init__(order, np.zeros(1), *np.hstack(pairs), scaling)
+        lower, upper = np.hstack(pairs)
+        super().__init__(order, np.zeros(1), lower, upper, scaling)
 
     def gains(self, q: Real) -> dict[str, Real]:
         stack = np.zeros((len(self.names), *self.mask.shape))

@@ -118,8 +118,8 @@ def _alternatives(problem: Problem, run: Run) -> Iterator[Real]:
     rng, cost = np.random.default_rng(seed), problem.eigenproblem_size
     for shrinking in [0] * 4 + list(range(1, 7) if cost > _CHEAP else ()):
         yield space.unbounded(space.draw(rng, w, size / 3**shrinking), 1e-3)
-    for halving in range(1, 12) if cost > _DEAR and problem.anchor is not None else ():
-        yield problem.anchor + (run.x - problem.anchor) / 2**halving
+    if cost > _DEAR and (anchor := problem.anchor) is not None:
+        yield from (anchor + (run.x - anchor) / 2**halving for halving in range(1, 12))
 
 
 def improve(problem: Problem, run: Run, leg: Leg, iterations: int, stop: Stop) -> Run:

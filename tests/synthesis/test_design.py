@@ -41,7 +41,8 @@ def test_a_sweep_skips_an_order_that_cannot_stabilise():
         A=[[0, 1], [0, 0]],
         B1=np.eye(2, k=-1),
         B2=[0, 1],
-        C1=np.eye(2)[[0, 1]],
+        C1=np.diag([1, 0]),
+        D12=[0, 1],
         C2=[1, 0],
         D21=[0, 1],
     )

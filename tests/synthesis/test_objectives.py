@@ -9,7 +9,7 @@ from tests.support import example1
 
 
 def scalar(a, weight=1.0):
-    """x' = a x + w + u, z = (x, weight u), y = x. The gain k gives |(1, weight k)| / |s - a - k|."""
+    """x' = a x + w + u, z = (x, weight u), y = x: the level is |(1, weight k)| / |a + k|."""
     return ht.Plant(A=a, B1=1, B2=1, C1=[[1], [0]], D12=[[0], [weight]], C2=1)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
-from hifoo_tds.synthesis.design import Request, _problem, resolved
+from hifoo_tds.synthesis.design import Request, formulate, resolved
 from tests.support import closed_response
 
 
@@ -21,7 +21,7 @@ def random_plant(seed, *, feedthrough):
 
 def prepared(plant, objective, seed, **options):
     request = Request(**({"order": 2} if "structure" not in options else {}) | options)
-    problem = _problem(resolved([ht.Goal(plant, epsilon=0.3)], objective), request)
+    problem = formulate(resolved([ht.Goal(plant, epsilon=0.3)], objective), request)
     x = problem.space.unbounded(problem.space.draw(np.random.default_rng(seed), 2.0, 0.05))
     return problem.anchored(x), x
 
@@ -80,7 +80,7 @@ def test_the_high_frequency_limit_and_its_gradient():
 
 def test_the_cache_judges_stability_as_the_root_count_does():
     plant = ht.Plant(A=[[0, 1], [0, 0]], B1=[0, 1], B2=[0, 1], hB2=0.3, C1=[1, 0], C2=np.eye(2))
-    problem = _problem(resolved([ht.Goal(plant)], "hinf"), Request(order=0))
+    problem = formulate(resolved([ht.Goal(plant)], "hinf"), Request(order=0))
     merit = problem.anchored(np.array([-0.5, -1.0])).merit()
     gains = np.random.default_rng(0).uniform([-9, -7], [1, 1], (80, 2))
     stable = [bool(ht.stability(ht.close_loop(plant, k[None]))) for k in gains]
