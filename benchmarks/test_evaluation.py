@@ -1,0 +1,62 @@
+"""One objective, one norm, and the cost of an iteration as the plant grows."""
+
+import numpy as np
+import pytest
+
+import hifoo_tds as ht
+from benchmarks import baseline
+from benchmarks.timing import fastest
+from hifoo_tds.synthesis.design import Request, formulate, resolved
+from tests.plants import heated_rod
+
+PAPERS = ht.Controller(-0.712, -0.1639, -0.2858)
+
+
+def inner_objective(plant, controller):
+    """Return the function that a design minimises, and the controller's parameters."""
+    request = Request(order=controller.order, strictly_proper=True)
+    problem = formulate(resolved([ht.Goal(plant)], "hinf"), request)
+    x = problem.space.fit(controller)
+    return problem.anchored(x).merit(), x
+
+
+def test_objective_against_the_baseline(benchmark, figure):
+    plant, matrices = ht.example_plant(2), (PAPERS.A, PAPERS.B, PAPERS.C)
+    function, x = inner_objective(plant, PAPERS)
+    value, gradient = benchmark(function, x)
+    expected, slopes = baseline.objective(plant, *matrices)
+    assert value == pytest.approx(expected, rel=1e-7)
+    assert gradient == pytest.approx(np.ravel(slopes), rel=1e-3, abs=1e-6)
+    ours, theirs = benchmark.stats["min"], fastest(lambda: baseline.objective(plant, *matrices))
+    figure(f"{1e6 * ours:.0f} us against {1e3 * theirs:.0f} ms: {theirs / ours:.0f} times faster")
+    assert theirs / ours >= 1000
+
+
+def test_checked_norm(benchmark, figure, eigenvalue_solve):
+    norm = benchmark(ht.hinfnorm, ht.close_loop(ht.example_plant(2), PAPERS))
+    assert norm.closed
+    ours = benchmark.stats["min"]
+    figure(f"{1e3 * ours:.2f} ms, {ours / eigenvalue_solve:.3f} of {1e3 * eigenvalue_solve:.1f} ms")
+    assert ours <= eigenvalue_solve / 10
+
+
+@pytest.mark.parametrize("states", [4, 10, 30, 100])
+def test_delay_free_norm_against_slicot(benchmark, figure, states):
+    control = pytest.importorskip("control")
+    rng = np.random.default_rng(states)
+    A = rng.normal(size=(states, states)) / np.sqrt(states)
+    A -= (np.linalg.eigvals(A).real.max() + 0.1) * np.eye(states)
+    B, C, D = rng.normal(size=(states, 2)), rng.normal(size=(2, states)), np.zeros((2, 2))
+    norm, other = benchmark(ht.hinfnorm, ht.System(A, B, C, D)), control.ss(A, B, C, D)
+    assert norm.value == pytest.approx(control.linfnorm(other)[0], rel=1e-7)
+    ours, theirs = benchmark.stats["min"], fastest(lambda: control.linfnorm(other))
+    figure(f"{1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms: {ours / theirs:.1f} times as long")
+
+
+def test_an_iteration_does_not_grow_with_the_order(benchmark, figure):
+    controller = ht.Controller(-np.diag([1.0, 3.0]), [1, 1], [-0.1, -0.1])
+    cases = {n: inner_objective(heated_rod(n, dense=True), controller) for n in (4, 40, 400)}
+    benchmark(*cases[400])
+    times = {n: fastest(lambda f=f, x=x: f(x), 500) for n, (f, x) in cases.items()}
+    figure(", ".join(f"{n} states {1e6 * t:.0f} us" for n, t in times.items()))
+    assert times[400] <= 1.5 * times[4]
