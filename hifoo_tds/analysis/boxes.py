@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..kernels import enclosure
 from ..kernels.jit import Index, Real
 from .limits import batch_size, box_budget, check_sweep_size
+from .patience import check_patience
 from .standard import Standard
 
 
@@ -56,12 +57,10 @@ class Family:
         steps = np.zeros_like(points) if steps is None else steps
         steps = np.ascontiguousarray(steps, complex).reshape(-1, axes)
         size = batch_size(max(form.terms.shape[1:]), len(form.delays))
-        parts = [
-            enclosure.enclose(
-                form.terms, self.rates, form.n, form.nd, points[i : i + size], steps[i : i + size]
-            )
-            for i in range(0, max(1, len(points)), size)
-        ]
+        system, parts = (form.terms, self.rates, form.n, form.nd), []
+        for i in range(0, max(1, len(points)), size):
+            check_patience()
+            parts.append(enclosure.enclose(*system, points[i : i + size], steps[i : i + size]))
         return Enclosure(*(parts[0] if len(parts) == 1 else np.hstack(parts)))
 
     def gain(self, angles: Real) -> Real:

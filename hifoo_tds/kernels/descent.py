@@ -11,7 +11,7 @@ from .jit import Complex, Real, inner, kernel
 from .lanes import LANES
 from .response import Response, Workspace
 from .scan import peak_gain
-from .torus import Torus, assemble, complement, limit_gain, with_controller
+from .torus import Torus, assemble, complement, leading_sign, limit_gain, with_controller
 
 
 @kernel
@@ -19,12 +19,12 @@ def strong_norm(
     response: Response, torus: Torus, space: Workspace, theta: Real, ceiling: float, gradient: Real
 ) -> float:
     """Return the norm and set its `gradient`; inf if unstable or above `ceiling`."""
-    peak = peak_gain(response, space, theta, ceiling)
-    if peak == np.inf:
-        return peak
     nu, ny = response.gain0.shape
     order, count = theta.shape[1] - nu, theta.shape[0]
     terms, phases = with_controller(torus, theta, nu, ny), np.zeros(torus.grid.shape[1])
+    peak = peak_gain(response, space, theta, leading_sign(terms, torus.n), ceiling)
+    if peak == np.inf:
+        return peak
     limit = limit_gain(torus, terms, peak, phases)
     if limit > ceiling or limit == np.inf:
         return np.inf

@@ -1,6 +1,8 @@
 """The decorators that compile kernels, and the array types that kernels take."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +16,9 @@ Index = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = f"_{zlib.crc32(_SOURCES):08x}"
+
 # No "nnan" or "ninf": an unstable loop's value is inf.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -25,6 +30,8 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, release the GIL, and cache it on disk where possible."""
+    # Numba's cache misses a change in a callee's file, but it does follow the function's name.
+    function.__qualname__ += _DIGEST
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # Numba found no writable folder for its cache.

@@ -15,11 +15,14 @@ _CANDIDATE = 0.85  # Sampled peaks above this share of the highest are refined.
 
 
 @inlined
-def peak_gain(response: Response, space: Workspace, theta: Real, ceiling: float) -> float:
+def peak_gain(
+    response: Response, space: Workspace, theta: Real, sign: float, ceiling: float
+) -> float:
     """Return the peak gain, and leave its frequency in ``space.hot[0]`` and M and K there.
 
     The result is inf if the loop is unstable, and as soon as any gain exceeds `ceiling`. A line
-    search needs no more, and most steps that fail do so where the last ones peaked.
+    search needs no more, and most steps that fail do so where the last ones peaked. `sign` is
+    that of the characteristic function's leading coefficient.
     """
     hot, trace, block = space.hot, space.trace, space.block
     sampled, count = 0.0, 0
@@ -47,7 +50,7 @@ def peak_gain(response: Response, space: Workspace, theta: Real, ceiling: float)
             return np.inf
         count = _insert(trace, count, i, block)
         i = _next_gap(trace, i, count)
-    if not _winds_as(trace, count, response.winding, space.winding):
+    if not _winds_as(trace, count, sign, response.winding, space.winding):
         return np.inf
 
     best, slot = -1.0, 0
@@ -116,7 +119,7 @@ def _next_gap(trace: Real, start: int, count: int) -> int:
 
 
 @inner
-def _winds_as(trace: Real, count: int, reference: Real, winding: Real) -> bool:
+def _winds_as(trace: Real, count: int, sign: float, reference: Real, winding: Real) -> bool:
     """Set `winding` from det N's passes across the negative axis, and compare it."""
     passes = 0
     for i in range(1, count):
@@ -126,6 +129,8 @@ def _winds_as(trace: Real, count: int, reference: Real, winding: Real) -> bool:
     winding[0] = _phase(trace[0, COSINE], trace[0, SINE])
     last = _phase(trace[count - 1, COSINE], trace[count - 1, SINE])
     winding[1] = last - winding[0] + 2.0 * math.pi * passes
+    winding[0] += 0.0 if sign > 0.0 else math.pi
+    # An odd number of unstable roots shows at zero, and an even number in the whole turn.
     # Both comparisons are false while there is no reference yet, and it is NaN.
     return not (
         math.cos(winding[0] - reference[0]) < 0.0 or abs(winding[1] - reference[1]) > math.pi

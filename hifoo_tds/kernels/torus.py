@@ -9,6 +9,8 @@ import numpy as np
 from .dense import largest_singular_value, modulus, solve
 from .jit import Complex, Index, Real, inner
 
+_MOST_RADIUS = 0.98  # Nearer to 1 a loop is fragile, and its roots are slow to count.
+
 
 class Torus(NamedTuple):
     """The loop's difference part without the controller, and a grid of its free phases."""
@@ -34,6 +36,16 @@ def with_controller(torus: Torus, theta: Real, nu: int, ny: int) -> Real:
             for j in range(ny):
                 terms[torus.slots[k], n - ny - nu + i, n - ny + j] += theta[k, order + i, order + j]
     return terms
+
+
+@inner
+def leading_sign(terms: Real, n: int) -> float:
+    """Return the sign of the determinant of the undelayed algebraic equations."""
+    F = np.zeros((n, n), np.complex128)
+    for i in range(n):
+        for j in range(n):
+            F[i, j] = terms[0, i, j]
+    return math.copysign(1.0, solve(F, n, n).real)
 
 
 @inner
@@ -124,13 +136,13 @@ def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> fl
 
 @inner
 def _contracts(terms: Real, G: Complex, n: int, pair: Complex) -> bool:
-    """Whether the difference equation's spectral radius is below 1, by repeated squaring."""
+    """Whether the difference equation's spectral radius is small enough, by repeated squaring."""
     for i in range(n):
         for j in range(n):
-            pair[i, j], pair[i, n + j] = terms[0, i, j], G[i, j] - terms[0, i, j]
+            pair[i, j], pair[i, n + j] = terms[0, i, j], (G[i, j] - terms[0, i, j]) / _MOST_RADIUS
     if solve(pair, n, 2 * n) == 0.0:
         return False
-    for _ in range(16):
+    for _ in range(12):
         size = 0.0
         for i in range(n):
             for j in range(n):

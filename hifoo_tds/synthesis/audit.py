@@ -45,15 +45,11 @@ class Loop:
         self.goal, self.tol, self.budget = goal, tol, budget
         self.system = close_loop(goal.plant, controller)
         self.form = standard_form(self.system)
-        self.verdict = stability(self.form)
+        self.verdict = stability(self.form, budget and 10 * budget)
 
     @cached_property
     def rightmost(self) -> Rightmost:
-        return rightmost(self.form, strong=True, budget=self.budget and 10 * self.budget)
-
-    @property
-    def abscissa_doubt(self) -> str:
-        return self.rightmost.doubt and f"the abscissa is not certain: {self.rightmost.doubt}"
+        return rightmost(self.form, strong=True, budget=self.budget and 5 * self.budget)
 
     def decays(self, rate: float) -> bool:
         """Whether the loop is strongly stable, with all its roots left of ``-rate``."""
@@ -62,7 +58,8 @@ class Loop:
     def finding(self, rate: float) -> Finding:
         goal = self.goal
         if goal.objective in NEED_STABILITY and not self.decays(rate):
-            return Finding(np.inf, points=self._roots())
+            undecided = self.verdict.verdict == "undecided"
+            return Finding(np.inf, points=_NONE if undecided else self._roots())
         if goal.objective == "h2":
             if h2.has_feedthrough(self.form):
                 return Finding(np.inf, doubts=(FEEDTHROUGH,))

@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from ..analysis.abscissa import rightmost
+from ..analysis.abscissa import Rightmost, rightmost
+from ..analysis.patience import Abandoned
 from ..analysis.standard import standard_form
 from ..kernels.jit import Real
 from ..model.errors import InputError
 from ..model.loop import close_loop
+from .audit import Loop
 from .diagnosis import fixed_mode, has_runaway_gain
 from .problem import Problem
 from .result import Design, StabilizationError
-from .search import HURRIED_BUDGET, Search
+from .search import Search
+
+_BRIEF = 20_000  # Pieces of contour for the abscissa of a failed attempt.
 
 
 def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) -> Design:
@@ -19,11 +23,13 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
     if (best := search.best()) is None:
         nearest = min(search.runs, key=lambda run: run.value).x
         raise _failure(problem, nearest, stopped, decay_rate)
-    audit, x, _ = best
-
-    abscissa = max(loop.rightmost.real_part for loop in audit.loops)
+    audit, x, full = best
+    roots = [_rightmost(search, loop) for loop in audit.loops]
+    abscissa = max(root.real_part for root in roots)
     doubts = [doubt for finding in audit.findings for doubt in finding.doubts]
-    doubts += [loop.abscissa_doubt for loop in audit.loops if loop.abscissa_doubt]
+    doubts += [f"the abscissa is not certain: {root.doubt}" for root in roots if root.doubt]
+    if not full:
+        doubts.append("there was no time to close the bounds to the full tolerance")
     notes = [*notes, *dict.fromkeys(doubts)]
     if any(audit.violations):
         notes.append("no controller was found that meets all the bounds; see the violations")
@@ -66,11 +72,19 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
     return result
 
 
+def _rightmost(search: Search, loop: Loop) -> Rightmost:
+    try:
+        with search.patience():
+            return loop.rightmost
+    except Abandoned:
+        return rightmost(loop.form, strong=True, budget=1)
+
+
 def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> StabilizationError:
     controller = problem.space.controller(x)
     try:
         forms = [standard_form(close_loop(goal.plant, controller)) for goal in problem.goals]
-        abscissa = max(rightmost(f, strong=True, budget=HURRIED_BUDGET).real_part for f in forms)
+        abscissa = max(rightmost(f, strong=True, budget=_BRIEF).real_part for f in forms)
     except InputError:
         abscissa = np.inf
     aim = f"with the decay rate {decay_rate:g}" if decay_rate else "that stabilises"

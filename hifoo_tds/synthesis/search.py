@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.patience import Abandoned, until
 from ..kernels.jit import Real
 from ..model.errors import InputError
 from .audit import Audit
 from .goals import SearchOptions
 from .problem import Problem
 from .runs import Run
-from .workers import Workers
+from .workers import Deadline, Workers
 
 logger = logging.getLogger(__name__)
 
 _QUICK_TOL, _QUICK_BUDGET = 1e-3, 4000  # For checks along the way. Their peaks are still exact.
-HURRIED_BUDGET = 30_000  # For the last check, once time is up.
+_GRACE = 0.3  # Seconds that each of the last checks may take, once time is up.
 
 
 class Entry(NamedTuple):
@@ -60,35 +63,39 @@ class Search:
     def is_late(self) -> bool:
         return self.workers.should_stop()
 
+    def patience(self) -> AbstractContextManager[None]:
+        """Abandon a check once time is up, after a short grace, if there is another to return."""
+        grace = Deadline(time.time() + _GRACE)
+        return until(lambda: bool(self.entries) and grace() and self.is_late)
+
     def offer(self, x: Real, *, full: bool = False) -> Audit | None:
         """Check a controller on the true loops, and record it if they are stable."""
-        tol, budget = _QUICK_TOL, _QUICK_BUDGET
-        if full:
-            tol, budget = self.options.norm_tol, HURRIED_BUDGET if self.is_late else 0
+        tol, budget = (self.options.norm_tol, None) if full else (_QUICK_TOL, _QUICK_BUDGET)
         try:
-            audit = Audit.of(self.problem, self.problem.space.controller(x), tol, budget or None)
-        except (InputError, np.linalg.LinAlgError) as error:
-            logger.info("a controller could not be checked: %s", error)
+            with self.patience():
+                audit = Audit.of(self.problem, self.problem.space.controller(x), tol, budget)
+        except (InputError, np.linalg.LinAlgError, Abandoned) as error:
+            logger.info("a controller could not be checked: %r", error)
             return None
         if audit.is_finite:
             self.entries.append(Entry(audit, x, full))
         return audit
 
     def best(self) -> Entry | None:
-        """Return the best controller, after a full check. A quick one can have missed a peak."""
+        """Return the best controller, after a full check if there is time for one.
+
+        A quick check can have missed a peak, so the full one may change the order.
+        """
         while self.entries:
-            entry = min(
-                self.entries, key=lambda e: (*e.audit.rank(1e-9 * (not e.full)), not e.full)
-            )
-            if entry.full:
+            entry = min(self.entries, key=lambda e: e.audit.rank(1e-9 * (not e.full)))
+            if entry.full or (self.offer(entry.x, full=True) is None and self.is_late):
                 return entry
-            self.offer(entry.x, full=True)
             self.entries = [other for other in self.entries if other is not entry]
         return None
 
     def salvage(self) -> None:
-        """After an early end, check the most promising point that has not been checked yet."""
-        for run in sorted(self.alive or self.runs, key=lambda run: run.value)[:3]:
-            audit = self.offer(run.x, full=True) if run.value < np.inf else None
+        """After an early end, check the most promising points that have not been checked yet."""
+        for run in sorted(self.alive or self.runs, key=lambda run: run.value)[:2]:
+            audit = self.offer(run.x) if run.value < np.inf else None
             if audit is not None and audit.is_finite:
                 break

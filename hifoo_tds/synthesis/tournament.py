@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 # Each round's tether, and the share of the starts that go on after it.
 _ROUNDS = ((3e-3, 0.6), (3e-3, 0.4), (1e-3, 0.25), (1e-3, 0.15), (3e-4, 0.1), (1e-4, 0.0))
 _FINALISTS = 3
+_MOST_TETHER = 0.03
 _LAST_TETHER = 1e-5  # Where the infimum is at infinite gain, this stops about that far above it.
 _DAMPINGS = (1e-4, 1e-6, 1e-2)  # No one blend suits every valley, so the legs take turns.
 _SETTLED = 1e-5  # A finalist is done after two legs that each gain less than this share.
@@ -43,6 +44,8 @@ class Tournament:
 
     def __init__(self, search: Search) -> None:
         self.search, self.dampings = search, cycle(_DAMPINGS)
+        self.least_tether = _LAST_TETHER
+        self.reserve: list[Run] = []
 
     def play(self) -> None:
         """Run the rounds, the final and the polish, or as much of them as there is time for."""
@@ -75,7 +78,11 @@ class Tournament:
     def _advance(self, runs: list[Run], length: int, tether: float, fraction: float) -> None:
         search = self.search
         search.report("minimising", fraction, min(run.value for run in search.alive))
-        leg = Leg(length * _leg_length(search.problem), tether, next(self.dampings))
+        leg = Leg(
+            length * _leg_length(search.problem),
+            max(tether, self.least_tether),
+            next(self.dampings),
+        )
         search.workers.apply(improve, search.problem, runs, leg, search.options.max_iterations)
         search.alive.sort(key=lambda run: run.value)
 
@@ -88,6 +95,7 @@ class Tournament:
             is_twin = run.gained < 3 * near and any(abs(run.value - k.value) < near for k in kept)
             if len(kept) < count and not is_twin:
                 kept.append(run)
+        self.reserve += [run for run in others if run not in kept]
         self.search.alive = kept
 
     def _final(self) -> None:
@@ -99,12 +107,14 @@ class Tournament:
                 running = [run for run in search.alive if idle[run] < 2]
                 if not running or search.is_late:
                     break
-                self._advance(running, 2 if left > 7 else 4, _LAST_TETHER, 0.9)
+                self._advance(running, 2 if left > 7 else 4, 0.0, 0.9)
                 for run in running:
                     behind = run.value - search.alive[0].value > left * run.gained
                     settled = behind or run.gained <= _SETTLED * abs(run.value)
                     idle[run] = idle[run] + 1 if settled else 0
-            if search.is_late or not self._learn(full=True):
+            # A full check is dear where it fails, so with delays a quick one goes first.
+            checks = (True,) if search.problem.is_exact else (False, True)
+            if search.is_late or not any(self._learn(full=full) for full in checks):
                 break
 
     def _learn(self, *, full: bool) -> bool:
@@ -124,9 +134,26 @@ class Tournament:
                 search.problem = problem.refined(missed)
             elif audit.is_finite:
                 return False
-        if (audit is None or not audit.is_finite) and leader.path:
-            leader.x = leader.path.pop()
+        if (audit is None or not audit.is_finite) and not search.is_late:
+            self._retreat(leader)
         return True
+
+    def _retreat(self, leader: Run) -> None:
+        """Take a leader that failed its check back to a point that passes, or else replace it.
+
+        The cause is nearly always extreme gain, so all runs are held tighter from now on.
+        """
+        search = self.search
+        self.least_tether = min(_MOST_TETHER, 10 * max(self.least_tether, 1e-4))
+        while leader.path and not search.is_late:
+            del leader.path[len(leader.path) // 2 + 1 :]
+            leader.x = leader.path.pop()
+            if (audit := search.offer(leader.x)) is not None and audit.is_finite:
+                return
+        leader.value = np.inf
+        if self.reserve:
+            self.reserve.sort(key=lambda run: run.value)
+            search.alive[0] = self.reserve.pop(0)
 
     def _is_barely_stable(self, audit: Audit) -> bool:
         """Whether the leader is slower than the default decay rate, which the anchor keeps."""

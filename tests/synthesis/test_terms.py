@@ -88,6 +88,15 @@ def test_the_cache_judges_stability_as_the_root_count_does():
     assert [merit(k)[0] < np.inf for k in gains] == stable
 
 
+def test_a_root_that_passes_through_infinity_is_seen():
+    # With y = x + u the root is -1 + k / (1 - k): stable for k < 1/2, and again for k > 1.
+    plant = ht.Plant(A=-1, B1=1, B2=1, C1=1, C2=1, D22=1)
+    merit = formulate(resolved([ht.Goal(plant)], "hinf"), Request()).anchored(np.zeros(1)).merit()
+    for k in (-3, 0.4, 0.6, 0.99, 1.01, 5):
+        root = -1 + k / (1 - k)
+        assert merit(np.array([k], float))[0] == pytest.approx(-1 / root if root < 0 else np.inf)
+
+
 def test_a_peak_beyond_the_cache_is_found_by_the_check_and_then_resolved():
     # The resonance at 400 lies far above what is resolved at first for a delay of 2.
     A = [[-1, 0, 0], [0, -4, 400], [0, -400, -4]]
