@@ -9,7 +9,7 @@ from ..kernels.jit import Complex
 from ..model.errors import AccuracyWarning
 from ..model.system import System
 from .counting import Rectangle, count_roots, right_of
-from .difference import Chain, nominal_chain, strong_chain
+from .difference import Chain, is_neutral, nominal_chain, strong_chain
 from .search import Search
 from .standard import Standard, standard_form
 
@@ -37,8 +37,24 @@ def spectral_abscissa(system: System, *, strong: bool = False) -> float:
 def rightmost(form: Standard, *, strong: bool = False, budget: int | None = None) -> Rightmost:
     """Find the rightmost root, and confirm it by a count to the right of a line behind it."""
     search = Search(form)
+    form = search.form
+    if not (strong and is_neutral(form)):
+        return _right_of_chain(search, nominal_chain(form), budget)
+    chain = Chain(strong_chain(form)[0])
+    found = _right_of_chain(search, chain, budget)
+    if not found.complete and (actual := nominal_chain(form)).real_part < chain.real_part:
+        # A multiple root may sit on that chain's line, and the actual chains leave more room.
+        found = _best(search, chain, _right_of_chain(search, actual, budget).complete)
+    line = found.real_part + _CHAIN_MARGIN * search.unit
+    if found.complete and line > -np.inf and right_of(form, line, strong=True) is None:
+        return found._replace(
+            complete=False, doubt="the chains could not be bounded for all phases"
+        )
+    return found
+
+
+def _right_of_chain(search: Search, chain: Chain, budget: int | None) -> Rightmost:
     form, unit = search.form, search.unit
-    chain = Chain(strong_chain(form)[0]) if strong else nominal_chain(form)
     box = right_of(form, 0.0) if chain.real_part == -np.inf and form.max_delay else None
     estimates = search.discretize(0.0, box.top / 4 if box else 16 * unit)
     starts = estimates[estimates.imag >= 0]
@@ -56,7 +72,7 @@ def rightmost(form: Standard, *, strong: bool = False, budget: int | None = None
     )  # A count near a chain is dear.
     for attempt in range(12):
         line = max(_gap(search.known, frontier, room * 2.0 ** (attempt - 1)), limit)
-        box = right_of(form, line, strong=strong)
+        box = right_of(form, line)
         count = count_roots(form, box, budget) if box else None
         if box is None or count is None or count == (None, None):
             break

@@ -66,6 +66,9 @@ def bracket_peaks(
 def _polish(family: Family, found: Bracket, probes: Real, probed: Real) -> tuple[Real, Real]:
     """Climb from the highest local maxima among all samples."""
     w, unique = np.unique(np.concatenate([probes, found.points[:, 0]]), return_index=True)
+    # A box and its middle piece share a centre up to rounding, which must not pass for a peak.
+    apart = np.append(True, np.diff(w) > 2e-14 * w[1:])
+    w, unique = w[apart], unique[apart]
     gains = np.fmax(np.concatenate([probed, found.gains])[unique], 0.0)
     if np.isinf(gains.max()) or not gains.max():
         return w[[gains.argmax()]], gains[[gains.argmax()]]

@@ -30,6 +30,17 @@ def test_bracket_verdict_and_abscissa_agree_with_the_oracle(family, seed, scaled
     assert campaign.judge(draw(family, seed, scaled=scaled))[0] == []
 
 
+@examples(40)
+@given(st.sampled_from(["retarded", "no_undelayed_term", "spread_delays"]), seeds)
+def test_every_reported_peak_is_a_local_maximum(family, seed):
+    case = draw(family, seed)
+    norm = ht.hinfnorm(case.system)
+    assume(norm.frequency < np.inf)
+    for w in norm.peaks[norm.peaks < 10]:
+        below, at, above = oracle.gain(case.model, w + np.array([-1e-4, 0, 1e-4]))
+        assert at >= max(below, above) * (1 - 1e-12)
+
+
 @examples(25)
 @given(st.sampled_from(["retarded", "delay_free", "no_undelayed_term", "repeated"]), seeds)
 def test_the_two_methods_agree(family, seed):

@@ -158,6 +158,14 @@ def test_the_strong_abscissa_of_a_difference_equation(a, h):
     assert ht.spectral_abscissa(system, strong=True) == pytest.approx(expected, abs=1e-9)
 
 
+def test_a_multiple_root_on_the_strong_chain():
+    E, h = np.array([1, -0.75, 0.5]), np.arange(3)
+    chain = brentq(lambda r: 0.75 * np.exp(-r) + 0.5 * np.exp(-2 * r) - 1, 0, 1, xtol=1e-15)
+    A = companion(np.poly([chain] * 3))
+    system = ht.System(np.multiply.outer(E, A), E=np.multiply.outer(E, np.eye(3)), hA=h, hE=h)
+    assert ht.spectral_abscissa(system, strong=True) == pytest.approx(chain, abs=1e-9)
+
+
 def test_commensurate_delays_keep_the_chain_further_left():
     system = ht.System([-1, 0.75, -0.5], E=0, hA=[0, 1, 2])
     assert ht.spectral_abscissa(system) == pytest.approx(-np.log(2) / 2)
