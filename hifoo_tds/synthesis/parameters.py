@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import cdf2rdf, schur
 
 from ..kernels.jit import Real
 from ..model.controller import Controller
@@ -51,6 +52,10 @@ class Map(ABC):
     def gains(self, q: Real) -> dict[str, Real]:
         """Name the parameters for the user."""
         return {}
+
+    def tidied(self, x: Real) -> Real:
+        """Return the same transfer function in a clearer realisation, if the structure has one."""
+        return x
 
     @property
     def size(self) -> int:
@@ -172,6 +177,22 @@ class EntryMap(Map):
 
     def fit(self, controller: Controller) -> Real:
         return stacked(controller, self.delays)[self.free]
+
+    def tidied(self, x: Real) -> Real:
+        """Use modal coordinates, in which slow and fast states do not blur each other."""
+        k, theta = self.order, self.theta(x)
+        fixed = ~self.free[:, :k].all() or ~self.free[:, :, :k].all()
+        if not k or fixed or self.bounded or len(self.delays) > 1:
+            return x
+        A, B, C = theta[0, :k, :k], theta[0, :k, k:], theta[0, k:, :k]
+        modal, V = cdf2rdf(*np.linalg.eig(A))
+        if np.linalg.cond(V) > 1e3:  # Poles nearly coincide.
+            modal, V = schur(A)
+        inputs, outputs = np.linalg.solve(V, B), C @ V
+        driven, seen = np.linalg.norm(inputs, axis=1), np.linalg.norm(outputs, axis=0)
+        scale = np.sqrt(np.divide(driven, seen, out=np.ones(k), where=driven * seen > 0))
+        A[:], B[:], C[:] = modal * scale / scale[:, None], inputs / scale[:, None], outputs * scale
+        return theta[self.free]
 
     def _sizes(self, poles: Real, w: float) -> Real:
         """The entries' sizes in a balanced controller with these poles."""

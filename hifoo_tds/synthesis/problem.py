@@ -137,6 +137,13 @@ class Problem:
         terms = [*self.guards, *(term for pairs in self.terms for _, term in pairs)]
         return max((term.size for term in terms if isinstance(term, Abscissa)), default=0)
 
+    def tidied(self, x: Real) -> Real:
+        """Return a clearer realisation of the controller, unless the merit depends on it."""
+        perturbs = any(
+            g.robustness or g.objective in ("radius", "pseudo-abscissa") for g in self.goals
+        )
+        return x if perturbs or self.controller_penalty else self.space.tidied(x)
+
     def metric(self, x: Real) -> Real | None:
         """Return the natural metric on the parameters, if a cached norm is being minimised."""
         theta, jacobian = self.space.theta(x), self.space.jacobian(x)

@@ -123,7 +123,7 @@ class Tournament:
         leader, problem = search.alive[0], search.problem
         if leader.value == np.inf:
             return False
-        audit = search.offer(leader.x, full=full)
+        audit = search.offer(problem.tidied(leader.x), full=full)
         if audit is not None:
             missed = audit.missed(problem.values(leader.x), problem.space.scaling.low)
             if self._is_barely_stable(audit):
@@ -198,7 +198,7 @@ class Tournament:
         )
         search.polishing = found.evaluations
         if found.value < scaled(0 * scale)[0] - options.norm_tol:
-            search.offer(best.x + scale * found.x, full=True)
+            search.offer(search.problem.tidied(best.x + scale * found.x), full=True)
         # If the polished point is not taken, its gradients lie a little further from the result.
         moved = 0.0 if search.best() is not best else float(np.linalg.norm(found.x))
         search.stationarity, search.radius = found.stationarity, found.radius + moved
