@@ -87,8 +87,10 @@ def objective(plant, AK, BK, CK):
     w = np.array([0.0, 0.1, 1.0, 10.0])
     level = max(gain(w).max(), np.linalg.norm(D, 2))
     while (higher := middles(level * 1.002)).size and gain(higher).max() > level * 1.001:
-        w, level = higher, gain(higher).max()
-    w = np.array([0.0, *(corrected(x) for x in w[(w > 0) & (gain(w) > 0.98 * level)])])
+        level = gain(higher).max()
+    # Several peaks tie at an optimum, so all those near the top are corrected.
+    near = middles(0.999 * level)
+    w = np.array([0.0, *map(corrected, near[gain(near) > 0.999 * level])])
     peak = w[gain(w).argmax()]
 
     R = resolvent(peak)[0]

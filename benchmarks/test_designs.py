@@ -59,7 +59,7 @@ def test_compleib(benchmark, figure):
         return [ht.design(plant, order, seed=seed).value for _, plant, order, _ in cases]
 
     levels, hifoo = np.array(over_seeds(benchmark, 5, job)), np.array([case[3] for case in cases])
-    misses = [(*cases[i][::2], seed) for seed, i in np.argwhere(levels > 1.001 * hifoo + 1e-6)]
+    misses = [(*cases[i][::2], int(seed)) for seed, i in np.argwhere(levels > 1.001 * hifoo + 1e-6)]
     better, seconds = np.sum(levels.max(axis=0) < 0.999 * hifoo), benchmark.stats["mean"]
     figure(f"{seconds:.1f} s, {300 / seconds:.0f} times faster than HIFOO's 300 s")
     figure(f"misses {misses}; {better} of {len(cases)} lower by over 0.1% on all five seeds")
@@ -98,7 +98,7 @@ def test_two_threads(benchmark, figure, what):
     assert speedup >= 1.6
 
 
-@pytest.mark.parametrize("pade_order", [2, 6])
+@pytest.mark.parametrize("pade_order", [2, 4])
 def test_pade_and_a_full_order_design(benchmark, figure, pade_order):
     """What a Python user does today, judged on the true delay plant."""
     control = pytest.importorskip("control")
@@ -126,10 +126,12 @@ def test_pade_and_a_full_order_design(benchmark, figure, pade_order):
     rational = (control.ss([], [], [], swap) * static * swap.T).lft(integrators, n, n)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        K, _, promised, _ = control.hinfsyn(rational, 1, 1)
+        K, own_loop, *_ = control.hinfsyn(rational, 1, 1)
     seconds = time.perf_counter() - began
     assert rational(0.1j) == pytest.approx(plant.response(0.1)[0], rel=1e-3)
 
-    true = ht.hinfnorm(ht.close_loop(plant, K))
-    figure(f"order {K.nstates} in {seconds:.2f} s promises {promised:.4f}, gives {true.value:.4f}")
+    promised, true = control.linfnorm(own_loop)[0], ht.hinfnorm(ht.close_loop(plant, K))
+    figure(
+        f"order {K.nstates} in {seconds:.2f} s has {promised:.4f} on its model, truly {true.value:.4f}"
+    )
     figure(f"ours: order 3 in {benchmark.stats['min']:.2f} s gives {ours.value:.4f}")

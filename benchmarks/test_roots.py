@@ -1,6 +1,9 @@
 """Roots and abscissae of the reference problems, beside two other Python packages."""
 
 import logging
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -24,7 +27,7 @@ def retarded_problems():
 
 def peer(name):
     """Return a function that makes the peer's model, and its functions for roots and abscissa."""
-    package = pytest.importorskip(name)
+    package = import_module(name)
     if name == "tdcpy":
         logging.getLogger("tdcpy").setLevel(logging.ERROR)
         return (
@@ -39,31 +42,39 @@ def peer(name):
     )
 
 
+def their_answer(name, job, A, line):
+    model_of, roots, abscissa = peer(name)
+    function, model = roots if job == "roots" else abscissa, model_of(A)
+    return fastest(lambda: function(model, line), 2), function(model, line)
+
+
 @needs_shared
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ["tdscontrol", "tdcpy"])
 @pytest.mark.parametrize("job", ["roots", "abscissa"])
 def test_against_a_peer(benchmark, figure, job, name):
-    model_of, their_roots, their_abscissa = peer(name)
+    pytest.importorskip(name)
     ours = ht.find_roots if job == "roots" else lambda system, _: ht.spectral_abscissa(system)
-    theirs = their_roots if job == "roots" else their_abscissa
     cases = retarded_problems()
     results = benchmark.pedantic(lambda: [ours(*case) for case in cases], rounds=3)
 
     times, differences = [], 0
     for (system, line), result in zip(cases, results, strict=True):
-        model = model_of(system.A)
-        calls = (lambda s=system, r=line: ours(s, r)), (lambda m=model, r=line: theirs(m, r))
-        times.append([fastest(call, 2) for call in calls])
-        other = theirs(model, line)
+        assert job == "abscissa" or result.complete
+        try:  # In a process of its own, since a peer can crash the interpreter.
+            with ProcessPoolExecutor(1) as pool:
+                seconds, other = pool.submit(their_answer, name, job, system.A, line).result()
+        except BrokenExecutor:
+            continue
+        times.append([fastest(partial(ours, system, line), 2), seconds])
         if job == "roots":
-            assert result.complete
             differences += np.sum(np.real(other) >= line) != len(result.values)
         else:
             differences += not abs(other - result) <= 1e-6
     (our_total, their_total), ratios = np.sum(times, axis=0), np.divide(*np.transpose(times))
     figure(
-        f"{len(cases)} systems in {our_total:.2f} s against {their_total:.2f} s; median ratio "
-        f"{np.median(ratios):.1f}; the peer's answer differs on {differences}"
+        f"{len(times)} systems in {our_total:.3f} s against {their_total:.3f} s; median ratio "
+        f"{np.median(ratios):.1f}; the peer's answer differs on {differences}, and it crashes on "
+        f"{len(cases) - len(times)} more"
     )
     assert our_total <= their_total

@@ -61,7 +61,7 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
         stationarity=float(search.stationarity),
         stationarity_radius=float(search.radius),
         histories=tuple(np.array(run.history, float) for run in search.runs if run.history),
-        evaluations=sum(run.evaluations for run in search.runs) + search.polishing,
+        evaluations=sum(run.evaluations for run in search.runs + search.hops) + search.polishing,
         stopped=stopped,
         notes=tuple(notes),
     )

@@ -137,6 +137,11 @@ class Problem:
         terms = [*self.guards, *(term for pairs in self.terms for _, term in pairs)]
         return max((term.size for term in terms if isinstance(term, Abscissa)), default=0)
 
+    @property
+    def has_large_eigenproblem(self) -> bool:
+        """Whether an abscissa spends most of its time in LAPACK, where threads run side by side."""
+        return self.eigenproblem_size > 60
+
     def tidied(self, x: Real) -> Real:
         """Return a clearer realisation of the controller, unless the merit depends on it."""
         perturbs = any(

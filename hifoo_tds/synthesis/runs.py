@@ -74,7 +74,7 @@ class Run:
     path: list[Real] = field(default_factory=list)
 
 
-def stabilize(problem: Problem, run: Run, budget: int, stop: Stop) -> Run:
+def stabilize(problem: Problem, run: Run, effort: int, stop: Stop) -> Run:
     """Lower the abscissa until the loops are stable, which makes ``run.value`` negative."""
     if problem.anchor is not None and problem.is_cached:
         merit = problem.merit()
@@ -96,7 +96,7 @@ def stabilize(problem: Problem, run: Run, budget: int, stop: Stop) -> Run:
     H = first_inverse_hessian(None, run.x, run.scale, gradient, 1.0)
     state = bfgs.new_state(run.x, H, noise=1e-9)
     value = run.value
-    for _ in range(budget):
+    for _ in range(effort * (40 + 10 * len(run.x))):
         if bfgs.advance(state, value, gradient) > bfgs.Step.ACCEPTED or stop():
             break
         trial = state.trial.copy()
@@ -124,34 +124,26 @@ def _alternatives(problem: Problem, run: Run) -> Iterator[Real]:
 
 def improve(problem: Problem, run: Run, leg: Leg, iterations: int, stop: Stop) -> Run:
     """Descend on the merit for one leg, and for at most `iterations` of BFGS in the whole run."""
-    merit = problem.merit()
-    while True:
-        run.value, gradient = merit(run.x)
-        run.evaluations += 1
-        if run.value < np.inf or not run.path:
-            break
-        run.x = run.path.pop()
-    run.gained, first = 0.0, run.value
-    if run.value == np.inf:
-        return run
-    run.history += [] if run.history else [(run.evaluations, run.value)]
-    slopes, tether = np.zeros(len(run.x)), leg.tether if problem.is_positive else 0.0
+    merit, slopes = problem.merit(), np.zeros(len(run.x))
+    tether = leg.tether if problem.is_positive else 0.0
 
     def tethered(x: Real, known: tuple[float, Real] | None = None) -> tuple[float, Real]:
         value, gradient = known or merit(x)
         factor = tether_factor(x, run.scale, tether, slopes)
         return factor * value, factor * (gradient + value * slopes) if value < np.inf else x
 
-    value, gradient = tethered(run.x, (run.value, gradient))
-    metric, resumed = problem.metric(run.x), run.H is not None
-    H = (
-        run.H
-        if resumed
-        else first_inverse_hessian(metric, run.x, run.scale, gradient, leg.damping, value)
-    )
-    state = bfgs.new_state(run.x, H, scale=not resumed, noise=1e-6 if tether > 5e-5 else 1e-11)
+    gradient = _enter(problem, run, merit, stop)
+    if gradient is None:
+        return run
+    first, (value, gradient) = run.value, tethered(run.x, (run.value, gradient))
+    metric, H = problem.metric(run.x), run.H
+    if H is None:
+        H = first_inverse_hessian(metric, run.x, run.scale, gradient, leg.damping, value)
+    noise = 1e-6 if tether > 5e-5 else 1e-11
+    state = bfgs.new_state(run.x, H, scale=run.H is None, noise=noise)
     ended = bfgs.advance(state, value, gradient) > bfgs.Step.ACCEPTED
     step = _stepper(problem, run.scale, tether, tethered, stop)
+
     stretch, allowed = 60 + 10 * len(run.x), iterations - run.iterations
     while not ended and not stop():
         count = min(stretch, leg.budget + 1 - state.evaluations, allowed - state.iterations)
@@ -170,6 +162,23 @@ def improve(problem: Problem, run: Run, leg: Leg, iterations: int, stop: Stop) -
         run.history.append((run.evaluations, run.value))
     run.H = state.H if metric is None and not ended else None
     return run
+
+
+def _enter(problem: Problem, run: Run, merit: Function, stop: Stop) -> Real | None:
+    """Bring a run to a point where the merit is finite, and return the gradient there."""
+    run.gained = 0.0
+    if problem.guards and not run.evaluations and not stabilize(problem, run, 1, stop).value < 0:
+        run.value = np.inf
+        return None
+    while True:
+        run.value, gradient = merit(run.x)
+        run.evaluations += 1
+        if run.value < np.inf:
+            run.history += [] if run.history else [(run.evaluations, run.value)]
+            return gradient
+        if not run.path:
+            return None
+        run.x = run.path.pop()
 
 
 def guarded(task: Callable[..., Run], problem: Problem, run: Run, *arguments: object) -> Run:

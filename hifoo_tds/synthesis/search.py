@@ -42,6 +42,8 @@ class Search:
     ----------
     runs, alive
         All starts, and those that are stable and still in the running.
+    hops
+        Runs that branched off a finalist.
     least_decay
         The default decay rate. It is enforced only once a leader falls short of it.
     """
@@ -54,6 +56,7 @@ class Search:
     report: Callable[[str, float, float], None]
     least_decay: float
     alive: list[Run] = field(default_factory=list)
+    hops: list[Run] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)
     polishing: int = 0
     stationarity: float = np.nan

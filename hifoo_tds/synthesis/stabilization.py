@@ -1,4 +1,4 @@
-"""The first phase: make the starts stable."""
+"""The first phase: find a controller that stabilises."""
 
 from ..model.errors import InputError
 from .audit import FEEDTHROUGH
@@ -11,18 +11,20 @@ _ATTEMPTS = 4
 
 
 def stabilize_starts(search: Search, *, more_starts: bool) -> None:
-    """Fill ``search.alive``. If no start can be stabilised, try harder, and with new ones."""
+    """Stabilise one start, check it, and fill ``search.alive``; failing that, try harder.
+
+    The other starts are stabilised in their first leg, where the cache can screen them.
+    """
     if not search.problem.guards:
         search.alive = list(search.runs)
         return
     waiting = list(search.runs)
     for attempt in range(_ATTEMPTS):
         search.report("stabilising", 0.0, float("inf"))
-        budget = (40 + 10 * search.problem.space.size) * 2**attempt
-        # One checked start lets the cache screen the others, at a fraction of the cost.
+        effort = 2**attempt
         patience = 8
         while waiting and patience and search.problem.anchor is None:
-            _anchor(search, waiting.pop(0), budget)
+            _anchor(search, waiting.pop(0), effort)
             patience = 0 if search.is_late else patience - 1
         if search.problem.anchor is not None:
             break
@@ -32,17 +34,16 @@ def stabilize_starts(search: Search, *, more_starts: bool) -> None:
         new = random_runs(search.problem.space, search.rng, 4 if more_starts else 0)
         search.runs += new
         waiting = [nearest, *new, *waiting]
-    if search.problem.anchor is not None and any(search.problem.terms):
-        search.workers.apply(stabilize, search.problem, [] if search.is_late else waiting, budget)
-        search.alive = [run for run in search.runs if run.value < 0]
+    if search.problem.anchor is not None:
+        search.alive = [run for run in search.runs if run.value < 0 or not run.evaluations]
         for run in search.alive:
             run.value = float("inf")
 
 
-def _anchor(search: Search, run: Run, budget: int) -> None:
+def _anchor(search: Search, run: Run, effort: int) -> None:
     """Stabilise a run and confirm it, resuming while the check finds roots that were missed."""
     for _ in range(6):
-        search.workers.apply(stabilize, search.problem, [run], budget)
+        search.workers.apply(stabilize, search.problem, [run], effort)
         audit = search.offer(run.x) if run.value < 0 else None
         if audit is None:
             break

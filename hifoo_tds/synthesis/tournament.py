@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 # Each round's tether, and the share of the starts that go on after it.
 _ROUNDS = ((3e-3, 0.6), (3e-3, 0.4), (1e-3, 0.25), (1e-3, 0.15), (3e-4, 0.1), (1e-4, 0.0))
-_FINALISTS = 3
+_FINALISTS = 4
 _MOST_TETHER = 0.03
 _LAST_TETHER = 1e-5  # Where the infimum is at infinite gain, this stops about that far above it.
 _DAMPINGS = (1e-4, 1e-6, 1e-2)  # No one blend suits every valley, so the legs take turns.
@@ -32,7 +32,7 @@ def default_starts(problem: Problem) -> int:
         return 8
     if problem.compiled is None:
         return 12
-    return int(np.clip(0.06 / (_leg_length(problem) * problem.compiled[1].seconds), 12, 32))
+    return int(np.clip(0.06 / (_leg_length(problem) * problem.compiled[1].seconds), 12, 48))
 
 
 def _leg_length(problem: Problem) -> int:
@@ -103,19 +103,42 @@ class Tournament:
         search = self.search
         for attempt in range(10):
             idle = dict.fromkeys(search.alive, 0)
+            hopped = np.inf
             for left in range(4 if attempt or not search.problem.is_cached else 10, 0, -1):
+                leader = search.alive[0]
+                if not attempt and idle[leader] and leader.value < hopped * (1 - 10 * _SETTLED):
+                    hopped = leader.value
+                    idle |= dict.fromkeys(self._hops(leader), 0)
                 running = [run for run in search.alive if idle[run] < 2]
                 if not running or search.is_late:
                     break
-                self._advance(running, 2 if left > 7 else 4, 0.0, 0.9)
+                self._advance(running, 2 if left > 5 else 3, 0.0, 0.9)
                 for run in running:
-                    behind = run.value - search.alive[0].value > left * run.gained
-                    settled = behind or run.gained <= _SETTLED * abs(run.value)
-                    idle[run] = idle[run] + 1 if settled else 0
+                    lag, small = run.value - search.alive[0].value, _SETTLED * abs(run.value)
+                    # One that cannot catch up, or can only draw level, need not go on.
+                    beaten = run is not search.alive[0] and left * run.gained < lag + small
+                    idle[run] = 2 if beaten else idle[run] + 1 if run.gained <= small else 0
             # A full check is dear where it fails, so with delays a quick one goes first.
             checks = (True,) if search.problem.is_exact else (False, True)
             if search.is_late or not any(self._learn(full=full) for full in checks):
                 break
+
+    def _hops(self, leader: Run) -> list[Run]:
+        """Enter runs at multiples of the leader's parameters.
+
+        A valley that leads to high gain is curved, and BFGS stalls in it. These land further along.
+        """
+        search = self.search
+        if search.problem.compiled is None or leader.iterations >= search.options.max_iterations:
+            return []
+        merit, hops = search.problem.merit(), []
+        for factors in ((4, 2, 1.4), (0.25, 0.5, 0.7)):
+            points = (factor * leader.x for factor in factors)
+            if (x := next((x for x in points if merit(x)[0] < np.inf), None)) is not None:
+                hops.append(Run(x, leader.scale, evaluations=1, iterations=leader.iterations))
+        search.alive += hops
+        search.hops += hops
+        return hops
 
     def _learn(self, *, full: bool) -> bool:
         """Check the leader. If it was taken for better than it is, mend that and return True."""
@@ -186,7 +209,7 @@ class Tournament:
             value, gradient = function(best.x + scale * z)
             return value / unit, gradient * scale / unit
 
-        budget = 20 + 4 * len(scale) if options.polish else 1
+        budget = 20 + 2 * len(scale) if options.polish else 1
         found = minimize(
             scaled,
             0 * scale,

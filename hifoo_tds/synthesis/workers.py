@@ -94,12 +94,17 @@ class Workers:
             runs = self._elsewhere(self.foreign, task, problem, runs, arguments)
         arguments = (*arguments, self.should_stop)
         # Interpreted code on small matrices holds the GIL, and threads would only contend for it.
-        released = (task is improve and problem.compiled) or problem.eigenproblem_size > 60
+        released = problem.compiled or problem.has_large_eigenproblem
+
+        def work(run: Run) -> None:
+            if task is not improve or not self.should_stop():
+                guarded(task, problem, run, *arguments)
+
         if self.count == 1 or len(runs) < 2 or not released:
             for run in runs:
-                guarded(task, problem, run, *arguments)
+                work(run)
             return
-        futures = [self.threads.submit(guarded, task, problem, run, *arguments) for run in runs]
+        futures = [self.threads.submit(work, run) for run in runs]
         while wait(futures, 0.2).not_done:  # Without a timeout, Windows would not see Ctrl-C.
             pass
         for future in futures:
