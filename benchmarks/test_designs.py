@@ -132,6 +132,6 @@ def test_pade_and_a_full_order_design(benchmark, figure, pade_order):
 
     promised, true = control.linfnorm(own_loop)[0], ht.hinfnorm(ht.close_loop(plant, K))
     figure(
-        f"order {K.nstates} in {seconds:.2f} s has {promised:.4f} on its model, truly {true.value:.4f}"
+        f"order {K.nstates}, {seconds:.2f} s: {promised:.4f} on its model, truly {true.value:.4f}"
     )
     figure(f"ours: order 3 in {benchmark.stats['min']:.2f} s gives {ours.value:.4f}")

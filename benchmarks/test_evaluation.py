@@ -6,7 +6,7 @@ import pytest
 import hifoo_tds as ht
 from benchmarks import baseline
 from benchmarks.timing import fastest
-from hifoo_tds.synthesis.design import Request, formulate, resolved
+from hifoo_tds.synthesis.request import Request, formulate, resolved
 from tests.plants import heated_rod
 
 PAPERS = ht.Controller(-0.712, -0.1639, -0.2858)

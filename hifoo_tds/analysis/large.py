@@ -8,10 +8,12 @@ import numpy as np
 
 from ..model.errors import AccuracyWarning, InputError
 from ..model.system import System
-from .norm import Norm, hinfnorm
+from .norm import Norm, checked_norm
 from .reduction import Projection, is_large, project, refine_root
 from .roots import Roots, find_roots
 from .scales import frequency_range
+from .stability import stability
+from .standard import standard_form
 
 
 def caveat(system: System, projection: Projection) -> str:
@@ -47,26 +49,29 @@ def large_roots(system: System, min_real: float | None, *, region: Sequence[floa
     return replace(found, values=refined[kept], complete=False)
 
 
-def large_hinfnorm(system: System, method: str, tol: float, check_stability: bool) -> Norm:
+def large_hinfnorm(system: System, method: str, check_stability: bool) -> Norm:
     """Return the norm, with a warning that says what it rests on."""
     if method != "bracket":
         raise InputError(f'method: expected "bracket" for a large sparse system, found {method!r}')
-    norm = large_norm(system, project(system), tol, check_stability)
+    if 0 in system.shape:
+        raise InputError("the norm needs inputs and outputs (B and C, or B1 and C1), found none")
+    norm = large_norm(system, project(system), check_stability)
     warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
     return norm
 
 
-def large_norm(system: System, projection: Projection, tol: float, check_stability: bool) -> Norm:
+def large_norm(system: System, projection: Projection, check_stability: bool) -> Norm:
     """Locate the peaks on the projection, and measure them on the system itself."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # The caveat says more.
-        norm = hinfnorm(projection.system, tol=max(tol, 1e-3), check_stability=check_stability)
+    form = standard_form(projection.system)
+    verdict = stability(form) if check_stability else None
+    norm = checked_norm(form, verdict, 1e-3, np.zeros(0))
     unbounded = replace(norm, upper=np.inf, closed=False, notes=(caveat(system, projection),))
     if norm.value == np.inf:
         lower = norm.lower if projection.confirmed else 0.0
         return replace(unbounded, lower=lower, notes=(*norm.notes, *unbounded.notes))
-    gains = np.linalg.norm(system.response(norm.peaks), 2, axis=(1, 2))
-    gain, w = float(gains.max()), float(norm.peaks[gains.argmax()])
+    peaks = np.append(norm.peaks, 0.0)
+    gains = np.linalg.norm(np.nan_to_num(system.response(peaks)), 2, axis=(1, 2))
+    gain, w = float(gains.max()), float(peaks[gains.argmax()])
     value, frequency = (gain, w) if gain >= norm.asymptotic_gain else (norm.asymptotic_gain, np.inf)
     # The two computations of the peak differ by about their rounding errors.
     lower = value - abs(gain - norm.peak_gain) - 1e-9 * value

@@ -52,6 +52,16 @@ def find_roots(
     system: System, min_real: float | None = None, *, region: Sequence[float] | None = None
 ) -> Roots:
     """Find the roots with ``Re s >= min_real``, or in ``(re_min, re_max, im_min, im_max)``."""
+    found, doubts = search_roots(system, min_real, region)
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    return found
+
+
+def search_roots(
+    system: System, min_real: float | None, region: Sequence[float] | None
+) -> tuple[Roots, list[str]]:
+    """Do the work of `find_roots`, and return its warnings as text."""
     if min_real is not None and region is not None:
         raise InputError("expected min_real or region, found both")
     search = Search(standard_form(system))
@@ -70,23 +80,21 @@ def find_roots(
     else:
         complete, near = True, _eigenvalues(search)
     values = near[_belong(near, wanted, search.scale)]
-    if doubt := search.found.doubt(_belong(search.known, wanted, search.scale)):
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    doubts = [search.found.doubt(_belong(search.known, wanted, search.scale))]
     if not complete:
-        warnings.warn(
+        doubts.append(
             f"found {len(values)} roots, but could not confirm by the argument principle that "
-            "these are all; try a smaller region",
-            AccuracyWarning,
-            stacklevel=3,
+            "these are all; try a smaller region"
         )
     estimates = search.estimates[wanted.contains(search.estimates)]
-    return Roots(
+    found = Roots(
         _rightmost_first(values),
         _rightmost_first(estimates),
         search.points,
         len(search.estimates),
         complete,
     )
+    return found, [doubt for doubt in doubts if doubt]
 
 
 def roots(

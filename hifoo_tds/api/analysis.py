@@ -78,7 +78,7 @@ def hinfnorm(
     """
     system = as_system(system)
     if is_large(system):
-        return large_hinfnorm(system, method, tol, check_stability)
+        return large_hinfnorm(system, method, check_stability)
     return norm.hinfnorm(
         system,
         method=method,

@@ -12,6 +12,7 @@ from .. import io
 from ..synthesis import design as synthesis
 from ..synthesis.batch import design_each
 from ..synthesis.goals import Goal, SearchOptions
+from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures import Structure
 
@@ -143,7 +144,7 @@ def design(
     """
     goals = _goals(plant)
     first = next((goal.plant for goal in goals if not isinstance(goal.plant, str)), None)
-    request = synthesis.Request(
+    request = Request(
         order=order,
         structure=structure,
         objective=objective,
@@ -250,7 +251,7 @@ def design_batch(
         For each plant its `DesignResult`, or its `StabilizationError`, so that one failure loses
         no other result. None for a plant that had no result yet at Ctrl-C.
     """
-    request = synthesis.Request(
+    request = Request(
         order, structure, objective, bool(strictly_proper), (), starts, seed, time_limit, decay_rate
     )
     outcomes = design_each([_goals(plant) for plant in plants], request, workers)

@@ -2,20 +2,21 @@
 
 import cmath
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from .bfgs import VALUE, State, Step, advance
+from .bfgs import VALUE, State, Step, advance, new_state
 from .dense import singular_vectors, solve
-from .jit import Complex, Real, inner, kernel
+from .jit import Complex, Real, inlined, inner, kernel
 from .lanes import LANES
 from .response import Response, Workspace
 from .scan import peak_gain
 from .torus import Torus, assemble, complement, leading_sign, limit_gain, with_controller
 
 
-@kernel
-def strong_norm(
+@inlined
+def _strong_norm(
     response: Response, torus: Torus, space: Workspace, theta: Real, ceiling: float, gradient: Real
 ) -> float:
     """Return the norm and set its `gradient`; inf if unstable or above `ceiling`."""
@@ -123,13 +124,15 @@ def descend(
     tether: float,
     state: State,
     budget: int,
-) -> bool:
-    """Spend up to `budget` evaluations on ``theta = offset + x @ basis``. True if BFGS ended.
+    by_theta: Real,
+) -> tuple[bool, float]:
+    """Spend up to `budget` evaluations on ``theta = offset + x @ basis``.
 
-    The function is the weighted norm times `tether_factor`.
+    The function is the weighted norm times `tether_factor`. Returns whether BFGS has ended, and
+    the last norm, whose gradient is left in `by_theta`.
     """
     K, rows, columns = offset.shape
-    theta, by_theta = np.zeros((K, rows, columns)), np.zeros((K, rows, columns))
+    theta, value = np.zeros((K, rows, columns)), np.inf
     flat, start, slopes = theta.ravel(), offset.ravel(), by_theta.ravel()
     gradient = np.zeros(len(basis))
     for _ in range(budget):
@@ -142,12 +145,29 @@ def descend(
                 flat[e] += state.trial[p] * basis[p, e]
         factor = weight * tether_factor(state.trial, scale, tether, gradient)
         ceiling = state.scalars[VALUE] / factor if moved else np.inf
-        value = strong_norm(response, torus, space, theta, ceiling, by_theta)
+        value = _strong_norm(response, torus, space, theta, ceiling, by_theta)
         for p in range(len(basis)):
             total = 0.0
             for e in range(len(flat)):
                 total += basis[p, e] * slopes[e]
             gradient[p] = factor * (total + value * gradient[p])
         if advance(state, factor * value, gradient) > Step.ACCEPTED:
-            return True
-    return False
+            return True, value
+    return False, value
+
+
+def norm_function(
+    response: Response, torus: Torus, space: Workspace
+) -> Callable[[Real], tuple[float, Real]]:
+    """Return the function from theta to the norm and its gradient.
+
+    It is a descent over no parameters. A kernel of its own would take six seconds to compile.
+    """
+    state, basis, scale = new_state([]), np.zeros((0, 0)), np.zeros(0)
+
+    def evaluate(theta: Real) -> tuple[float, Real]:
+        gradient = np.zeros(theta.shape)
+        fixed = np.ascontiguousarray(theta), basis, 1.0, scale, 0.0
+        return descend(response, torus, space, *fixed, state, 1, gradient)[1], gradient
+
+    return evaluate

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
 
-from .design import Request, design, resolved
+from .design import design
 from .goals import Goal, check_count
+from .request import Request, resolved
 from .result import Design, StabilizationError
 from .workers import default_workers
 

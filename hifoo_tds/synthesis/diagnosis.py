@@ -1,14 +1,12 @@
 """Explain a design that failed, and warn of one that should not be taken at face value."""
 
-import warnings
-
 import numpy as np
 
-from ..analysis.roots import find_roots
+from ..analysis.roots import search_roots
 from ..analysis.standard import standard_form
 from ..kernels.jit import Real
 from ..model.controller import Controller
-from ..model.errors import AccuracyWarning, InputError
+from ..model.errors import InputError
 from ..model.loop import close_loop
 from ..model.plant import Plant
 from ..model.system import System
@@ -27,11 +25,8 @@ def fixed_mode(problem: Problem, x: Real) -> str:
 def _fixed_mode(plant: Plant, controller: Controller, rate: float) -> str:
     path = System._of(plant.E, plant.A, plant.B2, plant.C2, plant.D22)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)
-            modes, kept = (
-                find_roots(S, -rate).values for S in (path, close_loop(plant, controller))
-            )
+        loop = close_loop(plant, controller)
+        modes, kept = (search_roots(S, -rate, None)[0].values for S in (path, loop))
     except InputError:
         return ""
     form = standard_form(path)

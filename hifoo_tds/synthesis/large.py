@@ -30,8 +30,21 @@ def projected(goals: Sequence[Goal]) -> list[Goal]:
     return [replace(goal, plant=small.get(id(goal.plant), goal.plant)) for goal in goals]
 
 
-def rechecked(result: Design, goals: Sequence[Goal], tol: float) -> Design:
-    """Measure the result again on each large closed loop, through a projection of its own."""
+def rechecked(result: Design, goals: Sequence[Goal]) -> Design:
+    """Measure the result again on each large closed loop, unless Ctrl-C says not to wait."""
+    if not any(map(has_large_plant, goals)):
+        return result
+    result = replace(result, upper=result.upper + np.inf, certified=False)
+    try:
+        return _measured(result, goals)
+    except KeyboardInterrupt:
+        note = "interrupted: the result was checked only on a projection of the plant"
+        return replace(
+            result, lower=0 * result.lower, stopped="interrupted", notes=(*result.notes, note)
+        )
+
+
+def _measured(result: Design, goals: Sequence[Goal]) -> Design:
     values, notes, abscissa = list(result.values), list(result.notes), -np.inf
     large = [(index, goal) for index, goal in enumerate(goals) if has_large_plant(goal)]
     for index, goal in large:
@@ -48,9 +61,7 @@ def rechecked(result: Design, goals: Sequence[Goal], tol: float) -> Design:
                 abscissa,
             )
         if goal.objective == "hinf":
-            values[index] = goal.weight * large_norm(loop, projection, tol, False).value
-    if not large:
-        return result
+            values[index] = goal.weight * large_norm(loop, projection, False).value
 
     def worst(numbers: Sequence[float]) -> float:
         pairs = zip(goals, numbers, strict=True)
@@ -63,9 +74,7 @@ def rechecked(result: Design, goals: Sequence[Goal], tol: float) -> Design:
         result,
         value=result.value + change,
         lower=result.lower + change - abs(change),
-        upper=result.upper + np.inf,
         abscissa=max(abscissa, result.abscissa),
-        certified=False,
         values=tuple(values),
         violations=tuple(
             max(0.0, v - g.bound) for g, v in zip(goals, values, strict=True) if g.bound is not None

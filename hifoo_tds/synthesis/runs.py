@@ -214,7 +214,7 @@ def _stepper(
 
     def compiled(state: bfgs.State, count: int) -> bool:
         for done in range(0, count, most):
-            if descend(*fixed, state, min(most, count - done)):
+            if descend(*fixed, state, min(most, count - done), np.zeros(term.shape))[0]:
                 return True
             if stop():
                 break

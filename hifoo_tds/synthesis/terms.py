@@ -16,7 +16,7 @@ from ..analysis.robustness import pseudospectrum_edge
 from ..analysis.spectral import estimate_roots, history_size, newton
 from ..analysis.stability import stability
 from ..analysis.standard import Standard, spectral_radius
-from ..kernels.descent import strong_norm
+from ..kernels.descent import norm_function
 from ..kernels.jit import Complex, Real
 from ..kernels.response import workspace
 from .affine import AffineLoop
@@ -68,14 +68,7 @@ class CachedGain(Term):
         return self.evaluator()(theta)
 
     def evaluator(self) -> Evaluator:
-        response, torus = self.response, self.cache.torus
-        space = workspace(response, self.shape)
-
-        def evaluate(theta: Real) -> tuple[float, Real]:
-            gradient = np.zeros(self.shape)
-            return strong_norm(response, torus, space, theta, np.inf, gradient), gradient
-
-        return evaluate
+        return norm_function(self.response, self.cache.torus, workspace(self.response, self.shape))
 
     def refined(self, missed: Complex) -> Self:
         finer = copy.copy(self)
@@ -85,7 +78,7 @@ class CachedGain(Term):
     def anchored(self, theta: Real) -> Term:
         response = self.cache.response
         space = workspace(response, self.shape)
-        if strong_norm(response, self.cache.torus, space, theta, np.inf, 0 * theta) == np.inf:
+        if norm_function(response, self.cache.torus, space)(theta)[0] == np.inf:
             return ExactGain(self.loop, paper=False, shift=response.shift)
         anchored = copy.copy(self)
         anchored.response = response._replace(winding=space.winding.copy())

@@ -158,6 +158,12 @@ def test_too_long_a_delay_gives_the_best_attempt():
     assert caught.value.abscissa == pytest.approx(2 / 3, abs=1e-3)
 
 
+def test_a_dynamic_controller_comes_in_modal_form():
+    K = ht.design(example1(), 2, strictly_proper=True, starts=4).controller
+    assert K.A[0, 1] == K.A[1, 0] == 0 or K.A[0, 0] == K.A[1, 1]
+    assert abs(K.B.ravel()) == pytest.approx(abs(K.C.ravel()))
+
+
 def test_progress_is_reported():
     reports = []
     ht.design(example1(), 1, starts=4, progress=reports.append)

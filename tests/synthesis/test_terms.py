@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
-from hifoo_tds.synthesis.design import Request, formulate, resolved
+from hifoo_tds.synthesis.request import Request, formulate, resolved
 from tests.support import closed_response
 
 

@@ -11,7 +11,8 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import hifoo_tds as ht
-from hifoo_tds.synthesis import runs
+from hifoo_tds.analysis.patience import Abandoned, until
+from hifoo_tds.synthesis import conclusion, runs
 from tests.plants import PAPER_LEVELS
 from tests.support import example1
 
@@ -94,6 +95,25 @@ def test_ctrl_c_returns_the_best_so_far(workers):
     assert result.stopped == "interrupted"
     assert result.value <= min(history[-1, 1] for history in result.histories) * (1 + 1e-6)
     assert_is_checked(result)
+
+
+def test_ctrl_c_during_the_last_checks_loses_nothing(monkeypatch):
+    calls, original = iter(range(10)), conclusion.has_runaway_gain
+
+    def interrupted_once(*arguments):
+        if not next(calls):
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(conclusion, "has_runaway_gain", interrupted_once)
+    assert_is_checked(ht.design(ht.example_plant(2), 1, starts=2))
+
+
+def test_a_long_check_is_abandoned_when_patience_ends():
+    system = ht.System(A=[-1, -0.5], hA=[0, 1], B=1, C=1)
+    with until(lambda: True), pytest.raises(Abandoned):
+        ht.hinfnorm(system)
+    assert ht.hinfnorm(system).closed
 
 
 def test_no_time_at_all_still_gives_a_checked_controller():

@@ -1,0 +1,113 @@
+"""Check what a design is asked for, and turn it into a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+
+from ..model.controller import Controller
+from ..model.errors import InputError
+from ..model.plant import Plant
+from .feedthrough import without_feedthrough
+from .goals import OBJECTIVES, Goal, SearchOptions, check_count, check_number
+from .problem import Problem, controller_plant
+from .scaling import Scaling
+from .structures import Structure, full
+
+METHODS = ("cached", "predictor-corrector")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `hifoo_tds.design` that decide its result."""
+
+    order: int | None = None
+    structure: Structure | None = None
+    objective: str = "hinf"
+    strictly_proper: bool = False
+    initial: Sequence[Controller] = ()
+    starts: int | None = None
+    seed: int = 0
+    time_limit: float | None = None
+    decay_rate: float | None = None
+    method: str = "cached"
+    controller_penalty: float = 0.0
+    options: SearchOptions = field(default_factory=SearchOptions)
+
+    def __post_init__(self) -> None:
+        for name, choices in (("objective", OBJECTIVES), ("method", METHODS)):
+            if getattr(self, name) not in choices:
+                raise InputError(
+                    f"{name}: expected one of {choices}, found {getattr(self, name)!r}"
+                )
+        if not isinstance(self.structure, Structure | None):
+            raise InputError(f"structure: expected one such as PID(), found {self.structure!r}")
+        if self.structure is not None and self.strictly_proper:
+            raise InputError("strictly_proper: expected the structure to say so, as one is given")
+        if self.starts is not None:
+            check_count("starts", self.starts, 0 if self.initial else 1)
+        check_count("seed", self.seed, 0)
+        check_number("controller_penalty", self.controller_penalty, least=0)
+        if self.time_limit not in (None, np.inf):
+            check_number("time_limit", self.time_limit, least=0)
+        if self.decay_rate is not None:
+            check_number("decay_rate", self.decay_rate, least=0)
+
+    def settings(self) -> dict[str, str | float | int | bool]:
+        """Return the arguments that differ from their defaults, as plain values."""
+        usual = Request()
+        pairs = {f.name: (getattr(self, f.name), getattr(usual, f.name)) for f in fields(self)}
+        changed = {name: value for name, (value, default) in pairs.items() if value != default}
+        changed.pop("seed", None)
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in changed.items()}
+        return {k: v if isinstance(v, str | int | float) else repr(v) for k, v in plain.items()}
+
+
+def resolved(goals: Sequence[Goal], objective: str) -> list[Goal]:
+    """Check that the goals fit together, and give each a plant and an objective."""
+    plants = [goal.plant for goal in goals if isinstance(goal.plant, Plant)]
+    if not plants:
+        raise InputError("plant: expected at least one plant, found none")
+    sizes = sorted({(plant.ncon, plant.nmeas) for plant in plants})
+    if len(sizes) > 1 or 0 in sizes[0]:
+        raise InputError(
+            "plant: expected controls (B2) and measurements (C2), equally many in every plant, "
+            f"found these (controls, measurements): {', '.join(map(str, sizes))}"
+        )
+    alone = controller_plant(*sizes[0])
+    goals = [
+        replace(
+            g,
+            plant=g.plant if isinstance(g.plant, Plant) else alone,
+            objective=g.objective or objective,
+        )
+        for g in goals
+    ]
+    if len({g.objective for g in goals if g.bound is None} - {"stabilize"}) > 1:
+        raise InputError(
+            "the goals without a bound must share one objective, as the largest is minimised"
+        )
+    return goals
+
+
+def formulate(goals: Sequence[Goal], request: Request) -> Problem:
+    """Choose the controller's map, and prepare the function to minimise."""
+    plants = list({id(goal.plant): goal.plant for goal in goals}.values())
+    plants = [plant for plant in plants if plant.nstates] or plants
+    order = request.order
+    if order is None:
+        order = max((K.order for K in request.initial), default=int(request.strictly_proper))
+    structure = request.structure or full(
+        order, plants[0].ncon, plants[0].nmeas, request.strictly_proper
+    )
+    space = structure._bind(Scaling.of(plants))
+    if request.order not in (None, space.order):
+        raise InputError(f"order: expected the structure's, {space.order}, found {request.order!r}")
+    space = without_feedthrough(space, [g.plant for g in goals if g.objective == "h2"])
+    problem = Problem.of(goals, space, paper=request.method != "cached")
+    problem = replace(
+        problem, controller_penalty=request.controller_penalty, penalty=request.options.penalty
+    )
+    return problem.with_decay_rate(request.decay_rate) if request.decay_rate else problem
