@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
+from benchmarks import oracle
 from tests.plants import AUTHORS_LEVELS, PAPER_LEVELS, compleib
 from tests.support import closed_response, example1, needs_shared, plant_of, problem
 
 
 def assert_true_of_the_loop(plant, result):
-    """Close the loop by hand on a dense grid, which must come close to the level from below."""
+    """Close the loop by hand on a dense grid, and seek its roots with the independent oracle."""
     w = np.concatenate([np.linspace(0, 60, 12001), np.geomspace(1e-4, 1e5, 2000)])
     w = np.append(w, result.frequency) if np.isfinite(result.frequency) else w
     peak = np.linalg.norm(closed_response(plant, result.controller, w), 2, axis=(1, 2)).max()
@@ -17,7 +18,11 @@ def assert_true_of_the_loop(plant, result):
     assert result.frequency == np.inf or peak >= result.lower * (1 - 1e-9)
     assert result.lower <= result.value <= result.upper
     assert result.stable
-    assert result.abscissa < 0
+    loop = ht.close_loop(plant, result)
+    rightmost = oracle.roots(oracle.Model(*(dict(iter(getattr(loop, name))) for name in "ABCDE")))[
+        0
+    ]
+    assert rightmost.real <= result.abscissa + 1e-6 < 0
 
 
 @pytest.mark.parametrize("seed", [0, 1])
