@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.errors import AccuracyWarning, InputError
+from ..model.plant import Plant
 from ..model.system import System
 from .norm import Norm, checked_norm
 from .reduction import Projection, is_large, project, refine_root
 from .roots import Roots, find_roots
 from .scales import frequency_range
-from .stability import stability
+from .stability import Stability, stability
 from .standard import standard_form
 
 
@@ -34,6 +35,19 @@ def tractable(system: System) -> System:
     projection = project(system)
     warnings.warn(caveat(system, projection), AccuracyWarning, stacklevel=3)
     return projection.system
+
+
+def tractable_plant(plant: Plant) -> Plant:
+    """Do the same for a plant."""
+    if not is_large(plant.open_loop):
+        return plant
+    return Plant.from_system(tractable(plant.system), plant.nmeas, plant.ncon)
+
+
+def large_stability(system: System) -> Stability:
+    """Return the projection's verdict, which says that it is no more than that."""
+    verdict = stability(tractable(system))
+    return replace(verdict, reason=f"judged on a projection only, in which {verdict.reason}")
 
 
 def large_roots(system: System, min_real: float | None, *, region: Sequence[float] | None) -> Roots:

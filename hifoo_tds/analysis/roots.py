@@ -175,7 +175,10 @@ def _default_line(search: Search) -> float:
 def _rectangle(region: Sequence[float]) -> Rectangle:
     edges = real_array("region", region).ravel()
     if edges.size != 4 or edges[0] > edges[1] or edges[2] > edges[3]:
-        raise InputError(f"region: expected (re_min, re_max, im_min, im_max), found {region!r}")
+        raise InputError(
+            f"region: expected (re_min, re_max, im_min, im_max), with neither minimum above its "
+            f"maximum, found {region!r}"
+        )
     return Rectangle(*edges)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..analysis import abscissa, h2, norm, robustness
 from ..analysis import roots as spectrum
 from ..analysis import stability as verdicts
-from ..analysis.large import large_hinfnorm, large_roots, tractable
+from ..analysis.large import large_hinfnorm, large_roots, large_stability, tractable
 from ..analysis.reduction import is_large
 from ..io import as_controller, as_plant, as_system
 from ..model import loop
@@ -116,7 +116,8 @@ def stability(system: Any) -> verdicts.Stability:
     Stability
         True only if it is; see its ``verdict`` and ``reason``.
     """
-    return verdicts.stability(tractable(as_system(system)))
+    system = as_system(system)
+    return large_stability(system) if is_large(system) else verdicts.stability(system)
 
 
 def spectral_abscissa(system: Any, *, strong: bool = False) -> float:

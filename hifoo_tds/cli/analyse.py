@@ -4,9 +4,8 @@ from argparse import Namespace
 
 import numpy as np
 
-from ..analysis.norm import hinfnorm
-from ..analysis.roots import find_roots
-from ..analysis.stability import stability
+import hifoo_tds as ht
+
 from .inputs import chosen_system
 from .terminal import Status, show, show_json
 
@@ -15,7 +14,7 @@ _NORM_FIELDS = ("value", "frequency", "lower", "upper", "closed", "peak_gain", "
 
 def norm(options: Namespace) -> Status:
     """Print the strong H-infinity norm, with its bounds."""
-    result = hinfnorm(chosen_system(options), method=options.method, tol=options.tol)
+    result = ht.hinfnorm(chosen_system(options), method=options.method, tol=options.tol)
     if options.json:
         fields = {name: getattr(result, name) for name in _NORM_FIELDS}
         show_json(fields | {"stable": bool(result.stability), "notes": result.notes})
@@ -27,8 +26,8 @@ def norm(options: Namespace) -> Status:
 def roots(options: Namespace) -> Status:
     """Print the characteristic roots, and the verdict on stability."""
     system = chosen_system(options)
-    found = find_roots(system, options.min_real, region=options.region)
-    values, verdict = found.values, stability(system)
+    found = ht.find_roots(system, options.min_real, region=options.region)
+    values, verdict = found.values, ht.stability(system)
     if options.json:
         fields = {"roots": np.c_[values.real, values.imag], "complete": found.complete}
         show_json(fields | {"stable": bool(verdict), "verdict": verdict.verdict})

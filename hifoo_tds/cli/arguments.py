@@ -74,8 +74,8 @@ def _design(add: Any) -> None:
         "--pid",
         nargs="?",
         const="PID",
-        type=str.upper,
-        choices=("P", "PI", "PD", "PID"),
+        type=_terms,
+        metavar="{P,PI,PD,PID}",
         help="tune these terms of a PID (default: all three)",
     )
     add("--objective", choices=_OBJECTIVES, default="hinf", help="what to minimise (default: hinf)")
@@ -111,6 +111,14 @@ def _roots(add: Any) -> None:
     add("--min-real", type=_number, metavar="R", help="the half-plane Re s >= R")
     edges = ("RE_MIN", "RE_MAX", "IM_MIN", "IM_MAX")
     add("--region", type=_number, nargs=4, metavar=edges, help="a rectangle instead")
+
+
+def _terms(word: str) -> str:
+    if word.upper() not in ("P", "PI", "PD", "PID"):
+        raise argparse.ArgumentTypeError(
+            f"expected P, PI, PD or PID, found {word!r}; a FILE goes before --pid"
+        )
+    return word.upper()
 
 
 def _integer(least: int) -> Callable[[str], int]:

@@ -25,6 +25,8 @@ from .terminal import Status, progress_line, show, show_json, tell
 def run(options: Namespace) -> Status:
     """Design a controller, save it, and print it."""
     path = input_file(options.file)
+    if options.out is not None and not Path(options.out).suffix and not os.path.isdir(options.out):
+        options.out += ".mat"  # As MATLAB does. A bare name would hide NAME.mat from later runs.
     _check_outputs(options, path)
     plants = ht.load_plants(path, options.variable, nmeas=options.nmeas, ncon=options.ncon)
     initial = None if options.initial is None else ht.load_controller(options.initial)

@@ -50,6 +50,7 @@ def partition(
             f"{system.ninputs} input(s), the last nmeas are measured and the last ncon are "
             "controls. Or mark w, u, z and y with the groups U1, U2, Y1 and Y2"
             + (f" (its groups are {groups})" if groups else "")
+            + ". For a process with weights, pass the plant from augw"
         )
     inputs, outputs = np.array(w + u, int), np.array(z + y, int)
     B, C, D = system.B[:, inputs], system.C[outputs, :], system.D[outputs, inputs]

@@ -139,7 +139,8 @@ def only(found: Mapping[str, Any], role: Role) -> tuple[str, Any]:
 
     entries = listed(map(entry, by_array(found).values()))
     raise InputError(
-        f"expected one {role}, found {len(found)}: {entries}. Name the variable to read"
+        f"expected one {role}, found {len(found)}: {entries}. Name the variable to read "
+        "(variable=, or --variable)"
     )
 
 

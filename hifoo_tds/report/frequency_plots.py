@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
+from ..analysis.large import tractable, tractable_plant
 from ..analysis.margins import loop_transfer, single_loops
 from ..analysis.norm import Norm, hinfnorm
 from ..kernels.jit import Complex, Real
@@ -41,9 +42,9 @@ def plot_sigma(
     Axes
     """
     if controller is None:
-        curves = [(io.as_system(system), "largest singular value", "C0")]
+        curves = [(tractable(io.as_system(system)), "largest singular value", "C0")]
     else:
-        plant = io.as_plant(system)
+        plant = tractable_plant(io.as_plant(system))
         loop = close_loop(plant, io.as_controller(controller, plant))
         curves = [(plant.open_loop, "open loop", GREY), (loop, "closed loop", "C0")]
     norm, ax = hinfnorm(curves[-1][0]), axes(ax)

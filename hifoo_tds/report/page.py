@@ -13,15 +13,18 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..analysis.large import tractable_plant
 from ..analysis.margins import loop_margins, loop_transfer
+from ..analysis.stability import stability
 from ..io.atomic import write_atomically
 from ..model.connect import feedback, operand
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
-from ..model.errors import AccuracyWarning
+from ..model.errors import AccuracyWarning, InputError
 from ..model.loop import close_loop
 from ..model.plant import Plant
 from ..model.system import System
+from ..synthesis.goals import Goal
 from ..synthesis.result import Design
 from . import notebook, snippets
 from .canvas import Axes, matplotlib_module
@@ -72,22 +75,46 @@ def write_report(
     ----------
     design : design result
     plant : Plant, struct or LTI object, or a list of them
-        What the controller was designed for.
+        What the controller was designed for; after `mixsyn`, the plant from `augw`.
     path : path-like
         An existing file is replaced only by a complete new one.
     title : str, optional
         Shown as plain text, whatever it holds.
     """
     given = plant if isinstance(plant, list | tuple) else [plant]
-    models = [getattr(item, "plant", item) for item in given]  # A goal holds its plant.
-    plants = [io.as_plant(m) for m in models if not (isinstance(m, str) and m == "controller")]
+    goals = [item if isinstance(item, Goal) else Goal(item) for item in given]
+    real = [
+        goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # The design's notes tell of a projection.
+        plants = [tractable_plant(io.as_plant(goal.plant)) for goal in real]
+    _check_match(design, real, plants)
     page = _page(design, plants, "Controller design" if title is None else str(title))
     write_atomically(path, page.encode(errors="replace"))
 
 
+def _check_match(design: Design, goals: list[Goal], plants: list[Plant]) -> None:
+    """Refuse plants of which the design's verdict or level would be untrue."""
+    loops = [close_loop(plant, design.controller) for plant in plants]
+    found = ""
+    if design.stable and any(stability(loop).verdict == "unstable" for loop in loops):
+        found = "this one's loop is unstable"
+    elif (
+        len(loops) == len(design.values) == 1
+        and np.isfinite(design.frequency)
+        and not goals[0].robustness
+    ):
+        gain = goals[0].weight * np.linalg.norm(loops[0].response(design.frequency)[0], 2)
+        if not np.isclose(gain, design.values[0], rtol=1e-4, atol=1e-9):
+            found = f"this one's gain at the peak is {gain:.6g} and not {design.values[0]:.6g}"
+    if found:
+        raise InputError(f"plant: expected what the controller was designed for, but {found}")
+
+
 def _page(design: Design, plants: list[Plant], title: str) -> str:
     K = design.controller
-    labels = [f", plant {k}" * (len(plants) > 1) for k in range(len(plants))]
+    labels = [f", plant {k + 1}" * (len(plants) > 1) for k in range(len(plants))]
     summary = [f"<h3>Result</h3>{table(notebook.facts(design))}"]
     summary += [
         _margins(plant, K.system, label) for plant, label in zip(plants, labels, strict=True)

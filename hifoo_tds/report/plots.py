@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
+from ..analysis.large import tractable
 from ..analysis.roots import roots
 from ..analysis.simulation import unit_response
 from ..model.errors import InputError
@@ -38,7 +39,7 @@ def plot_roots(
     if isinstance(system, np.ndarray | list | tuple) and np.asarray(system).dtype.kind in "iufc":
         values = np.ravel(system).astype(complex)
     else:
-        values = roots(io.as_system(system), min_real, region=region)
+        values = roots(tractable(io.as_system(system)), min_real, region=region)
     ax = axes(ax)
     ax.axvline(0, color=GREY, linewidth=1)
     for part, colour in ((values[values.real <= 0], None), (values[values.real > 0], ALERT)):
@@ -61,7 +62,7 @@ def plot_step(system: Any, t: ArrayLike | None = None, *, ax: Axes | None = None
     -------
     Axes
     """
-    response = unit_response(io.as_system(system), t, 1e-5, impulse=False, detailed=True)
+    response = unit_response(tractable(io.as_system(system)), t, 1e-5, impulse=False, detailed=True)
     shape, ax = response.outputs.shape[1:], axes(ax)
     for i, j in np.ndindex(shape):
         ax.plot(response.time, response.outputs[:, i, j], label=channel(shape, i, j))

@@ -33,8 +33,11 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
     notes = [*notes, *dict.fromkeys(doubts)]
     if any(audit.violations):
         notes.append("no controller was found that meets all the bounds; see the violations")
-    if -10 * (search.least_decay or 1e-6 * problem.space.scaling.low) < abscissa < 0:
-        notes.append("the loop is barely stable; ask for a decay_rate to keep it off the boundary")
+    if -1e-3 * problem.space.scaling.low < abscissa < 0:
+        notes.append(
+            "the loop is barely stable, as when an integral gain has gone to zero; ask for a "
+            "decay_rate to keep it off the boundary"
+        )
     if has_runaway_gain(problem, x):
         notes.append(
             "the controller's gain or speed is very high, and the infimum may be reached only at "

@@ -40,7 +40,10 @@ def _fixed_mode(plant: Plant, controller: Controller, rate: float) -> str:
             signals = M[:, n:] / (np.linalg.norm(M[:, n:], axis=0) + 1e-300)
             if np.linalg.svd(np.hstack([M[:, :n] / size, signals]), compute_uv=False)[-1] < 1e-7:
                 place = f"{s.real:.6g}" + (f" +/- {s.imag:.6g}j" if s.imag else "")
-                return f"the mode at s = {place} is {word}, so no controller can move it"
+                return (
+                    f"the mode at s = {place} is {word}, so no controller can move it"
+                    " (nor can any move the pole of a weight)"
+                )
     return ""
 
 

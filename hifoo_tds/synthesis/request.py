@@ -45,7 +45,10 @@ class Request:
         if not isinstance(self.structure, Structure | None):
             raise InputError(f"structure: expected one such as PID(), found {self.structure!r}")
         if self.structure is not None and self.strictly_proper:
-            raise InputError("strictly_proper: expected the structure to say so, as one is given")
+            raise InputError(
+                "expected strictly_proper or a structure (such as a PID), found both; a structure "
+                "decides by itself whether there is a feedthrough"
+            )
         if self.starts is not None:
             check_count("starts", self.starts, 0 if self.initial else 1)
         check_count("seed", self.seed, 0)

@@ -105,7 +105,7 @@ def test_a_plain_system_needs_the_counts(run):
         ("--out folder/../P.mat", "is the plant's file"),
         ("--out twin.mat", "is the plant's file"),
         ("--report P.mat", "is the plant's file"),
-        ("--out a --report a", "is the file for --out"),
+        ("--out a.mat --report a.mat", "is the file for --out"),
         ("--initial K.mat --report K.mat", "is the initial controller's file"),
         ("--out absent/K.mat", "--out: cannot write absent/K.mat"),
         ("--report folder", "--report: cannot write folder"),

@@ -55,7 +55,7 @@ def test_a_missing_part_says_so_and_names_stay_text(tmp_path, design, monkeypatc
     design = replace(design, notes=(AWKWARD,), settings={AWKWARD: AWKWARD}, gains={AWKWARD: 1.0})
     page = report(tmp_path, design, [ht.example_plant(2), example1()], AWKWARD)
     assert "could not be computed: plots need matplotlib" in page.text
-    assert "Margins at the controls, plant 1" in page.text
+    assert "Margins at the controls, plant 2" in page.text
     assert page.text.count("</pre><script>x</script>") == 8
     assert "script" not in page.tags + Page(design_html(design)).tags
 
@@ -95,3 +95,14 @@ def test_a_tracking_loop_with_two_channels(tmp_path, design):
     for part in ("after a reference step", "y is the error", "0.5 s + 0.1|s|0|0|0.5 s + 0.1|s|"):
         assert part in text
     assert f"Gain margin|{np.pi / 0.2:.4g}" in text  # The first loop is 0.1 exp(-s) / s.
+
+
+@pytest.mark.parametrize(("a", "found"), [(5.0, "unstable"), (-1.2, "gain at the peak")])
+def test_another_plant_is_refused(a, found, tmp_path):
+    def plant(a):
+        return ht.Plant(A=a, B1=1, B2=1, C1=[[1], [0]], D12=[[0], [1]], C2=1)
+
+    result = ht.design(plant(-1.0), starts=2)
+    with pytest.raises(ht.InputError, match=found):
+        result.report(tmp_path / "page.html", plant(a))
+    assert not list(tmp_path.iterdir())

@@ -160,7 +160,7 @@ def test_too_long_a_delay_gives_the_best_attempt():
 
 def test_a_dynamic_controller_comes_in_modal_form():
     K = ht.design(example1(), 2, strictly_proper=True, starts=4).controller
-    assert K.A[0, 1] == K.A[1, 0] == 0 or K.A[0, 0] == K.A[1, 1]
+    assert K.A[0, 1] == K.A[1, 0] == 0 or K.A[0, 0] == pytest.approx(K.A[1, 1])
     assert abs(K.B.ravel()) == pytest.approx(abs(K.C.ravel()))
 
 

@@ -145,6 +145,12 @@ def test_an_optimum_on_the_stability_boundary_keeps_the_default_decay():
     assert any("barely stable" in note for note in result.notes)
 
 
+def test_integral_action_that_vanishes_is_noted():
+    s = ht.tf("s")
+    result = ht.mixsyn(ht.exp(-s) / s, (s / 2 + 0.1) / (s + 1e-3), 0.1, structure=ht.PID("PI"))
+    assert any("barely stable" in note for note in result.notes)
+
+
 def test_goals_without_bounds_share_an_objective():
     with pytest.raises(ht.InputError, match="share one objective"):
         ht.design([scalar(1.0), ht.Goal(scalar(1.0), "h2")])
