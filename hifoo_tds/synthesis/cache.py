@@ -22,7 +22,7 @@ _DEGREE = 16
 _NODES, _WEIGHTS, _ = chebyshev(_DEGREE)
 _TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE))
 _EXACT, _ROUGH = 1e-9, 1e-2  # Relative errors of a panel that is resolved, and that is not at all.
-_MAX_PANELS = 1500
+_MAX_PANELS, _MAX_BYTES = 1500, 5e8
 _HEADROOM = 1e8  # The panels end this far above the plant's dynamics, which bounds the gains.
 
 
@@ -109,11 +109,13 @@ class Cache:
         low, high = self.scaling.low, self.scaling.high
         edges = np.append(0, low * 2.0 ** np.arange(-1, np.log2(_HEADROOM * high / low) + 1))
         pending = [(a, b, np.inf) for a, b in pairwise(edges)]
+        entries = np.prod(np.subtract(self.loop.open.terms.shape[1:], self.loop.open.n))
+        most = min(_MAX_PANELS, _MAX_BYTES / (16 * len(_NODES) * entries))
         panels: list[tuple[float, float, Real, bool]] = []
         while pending:
             if new := [(a, b) for a, b, _ in pending if (a, b) not in self._sampled]:
                 self._measure(new)
-            halves, crowded = [], len(panels) + 2 * len(pending) > _MAX_PANELS
+            halves, crowded = [], len(panels) + 2 * len(pending) > most
             for a, b, before in pending:
                 decay = self._sampled[a, b][1]
                 error, width = decay[-2:].max(), b - a

@@ -17,6 +17,7 @@ from .scaling import Scaling
 from .structures import Structure, full
 
 METHODS = ("cached", "predictor-corrector")
+_MAX_ENTRIES = 2500
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,11 @@ def formulate(goals: Sequence[Goal], request: Request) -> Problem:
     space = structure._bind(Scaling.of(plants))
     if request.order not in (None, space.order):
         raise InputError(f"order: expected the structure's, {space.order}, found {request.order!r}")
+    if (entries := max(space.pattern.size, space.size)) > _MAX_ENTRIES:
+        raise InputError(
+            f"order: the controller would have {entries} entries, and each start would need about "
+            f"{5e-8 * entries**2:.1f} GB; the limit is {_MAX_ENTRIES}. Choose a lower order"
+        )
     space = without_feedthrough(space, [g.plant for g in goals if g.objective == "h2"])
     problem = Problem.of(goals, space, paper=request.method != "cached")
     problem = replace(

@@ -176,6 +176,7 @@ def test_progress_is_reported():
     [
         {"order": -1},
         {"order": 1.5},
+        {"order": 60},
         {"order": 0, "strictly_proper": True},
         {"order": 3, "structure": ht.PID("PI")},
         {"objective": "h3"},
