@@ -3,7 +3,7 @@
 from ..model.errors import InputError
 from .audit import FEEDTHROUGH
 from .diagnosis import fixed_mode
-from .runs import Run, stabilize
+from .runs import Run, guarded, stabilize
 from .search import Search
 from .starts import random_runs
 
@@ -43,7 +43,7 @@ def stabilize_starts(search: Search, *, more_starts: bool) -> None:
 def _anchor(search: Search, run: Run, effort: int) -> None:
     """Stabilise a run and confirm it, resuming while the check finds roots that were missed."""
     for _ in range(6):
-        search.workers.apply(stabilize, search.problem, [run], effort)
+        guarded(stabilize, search.problem, run, effort, search.workers.should_stop)
         audit = search.offer(run.x) if run.value < 0 else None
         if audit is None:
             break

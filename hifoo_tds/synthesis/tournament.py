@@ -12,7 +12,7 @@ from ..kernels.jit import Real
 from ..optimize import Limits, minimize
 from .audit import Audit, Loop
 from .problem import NEED_STABILITY, Problem
-from .runs import Leg, Run, improve
+from .runs import Leg, Run
 from .search import Search
 
 logger = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ class Tournament:
             max(tether, self.least_tether),
             next(self.dampings),
         )
-        search.workers.apply(improve, search.problem, runs, leg, search.options.max_iterations)
+        search.workers.improve(search.problem, runs, leg, search.options.max_iterations)
         search.alive.sort(key=lambda run: run.value)
 
     def _select(self, count: int) -> None:

@@ -7,7 +7,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from .problem import Problem
-from .runs import Run, guarded, improve
+from .runs import Leg, Run, guarded, improve
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Deadline:
 
 
 class Workers:
-    """Applies a task to many runs. The outcome does not depend on who does the work."""
+    """Improves many runs. The outcome does not depend on who does the work."""
 
     def __init__(
         self,
@@ -86,19 +86,16 @@ class Workers:
         self.threads.shutdown(cancel_futures=True)
         self._closing = False
 
-    def apply(
-        self, task: Callable[..., Run], problem: Problem, runs: Sequence[Run], *arguments: object
-    ) -> None:
-        """Advance each run in place by ``task(problem, run, *arguments, stop)``."""
-        if self.foreign is not None and (len(runs) > 1 or task is improve):
-            runs = self._elsewhere(self.foreign, task, problem, runs, arguments)
-        arguments = (*arguments, self.should_stop)
+    def improve(self, problem: Problem, runs: Sequence[Run], leg: Leg, iterations: int) -> None:
+        """Advance each run in place by one leg."""
+        if self.foreign is not None:
+            runs = self._elsewhere(self.foreign, problem, runs, leg, iterations)
         # Interpreted code on small matrices holds the GIL, and threads would only contend for it.
         released = problem.compiled or problem.has_large_eigenproblem
 
         def work(run: Run) -> None:
-            if task is not improve or not self.should_stop():
-                guarded(task, problem, run, *arguments)
+            if not self.should_stop():
+                guarded(improve, problem, run, leg, iterations, self.should_stop)
 
         if self.count == 1 or len(runs) < 2 or not released:
             for run in runs:
@@ -111,18 +108,13 @@ class Workers:
             future.result()
 
     def _elsewhere(
-        self,
-        executor: Executor,
-        task: Callable[..., Run],
-        problem: Problem,
-        runs: Sequence[Run],
-        arguments: tuple[object, ...],
+        self, executor: Executor, problem: Problem, runs: Sequence[Run], leg: Leg, iterations: int
     ) -> list[Run]:
         """Send the runs to the user's executor, and return those that it lost."""
         futures, lost = {}, list(runs)
         try:
             for run in runs:
-                job = _Job(task, problem, run, (*arguments, self.deadline))
+                job = _Job(problem, run, leg, iterations, self.deadline)
                 futures[executor.submit(job.work)] = run
             # Runs that are still queued at the deadline need not be waited for.
             while wait(futures, 0.2).not_done and not Deadline(self.deadline.when + 0.5)():
@@ -143,13 +135,13 @@ class Workers:
 
 
 class _Job:
-    """One instalment, as a single object that an executor will not look into."""
+    """One leg, as a single object that an executor will not look into."""
 
     def __init__(self, *parts: Any) -> None:
         self.parts = parts
 
     def work(self) -> Run:
         # A copy is writable, whatever the transport did, and leaves the original for a retry.
-        task, problem, run, arguments = copy.deepcopy(self.parts)
+        parts = copy.deepcopy(self.parts)
         with one_blas_thread():
-            return guarded(task, problem, run, *arguments)
+            return guarded(improve, *parts)
