@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Complex, Real
-from ..model.errors import AccuracyWarning, InputError
+from ..model.errors import AccuracyWarning
 from ..model.system import System
 from .boxes import Family
 from .difference import asymptotic_gain, resolvent_bound
+from .norm import check_signals
 from .scales import tail
 from .stability import stability
 from .standard import Standard, standard_form
@@ -36,8 +37,7 @@ class Quadrature(NamedTuple):
 
 def h2norm(system: System) -> float:
     """Return the H2 norm: inf if the system is not stable or has a feedthrough."""
-    if not (system.ninputs and system.noutputs):
-        raise InputError("the norm needs inputs and outputs (B and C, or B1 and C1), found none")
+    check_signals(system)
     form = standard_form(system)
     verdict = stability(form)
     if verdict.verdict == "undecided":

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.errors import AccuracyWarning, InputError
 from ..model.plant import Plant
 from ..model.system import System
-from .norm import Norm, checked_norm
+from .norm import Norm, check_signals, checked_norm
 from .reduction import Projection, is_large, project, refine_root
 from .roots import Roots, find_roots
 from .scales import frequency_range
@@ -67,8 +67,7 @@ def large_hinfnorm(system: System, method: str, check_stability: bool) -> Norm:
     """Return the norm, with a warning that says what it rests on."""
     if method != "bracket":
         raise InputError(f'method: expected "bracket" for a large sparse system, found {method!r}')
-    if 0 in system.shape:
-        raise InputError("the norm needs inputs and outputs (B and C, or B1 and C1), found none")
+    check_signals(system)
     norm = large_norm(system, project(system), check_stability)
     warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
     return norm

@@ -88,11 +88,7 @@ def hinfnorm(
         if not (count := real_number("points", points)).is_integer() or count < 1:
             raise InputError(f"points: expected a positive integer, found {points!r}")
         points = int(count)
-    if not (system.ninputs and system.noutputs):
-        raise InputError(
-            "the norm needs inputs and outputs (B and C, or B1 and C1), found "
-            f"{system.ninputs} input(s) and {system.noutputs} output(s)"
-        )
+    check_signals(system)
     form = standard_form(system)
     guesses = abs(real_array("frequencies", frequencies).ravel())
     verdict = stability(form) if check_stability else None
@@ -100,6 +96,15 @@ def hinfnorm(
     if not norm.closed and not (verdict is not None and verdict.verdict == "marginal"):
         warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
     return _with_nominal_peak(form, norm) if norm.frequency == np.inf else norm
+
+
+def check_signals(system: System) -> None:
+    """Refuse a system that has no norm, for want of inputs or outputs."""
+    if not (system.ninputs and system.noutputs):
+        raise InputError(
+            "the norm needs inputs and outputs (B and C, or B1 and C1), found "
+            f"{system.ninputs} input(s) and {system.noutputs} output(s)"
+        )
 
 
 def checked_norm(

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
+from ..analysis.norm import METHODS as NORM_METHODS
+from ..synthesis.goals import OBJECTIVES
+from ..synthesis.request import METHODS as DESIGN_METHODS
 from . import analyse, design, info, reproduce
-
-_OBJECTIVES = ("hinf", "h2", "abscissa", "radius", "pseudo-abscissa", "stabilize")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -78,7 +79,7 @@ def _design(add: Any) -> None:
         metavar="{P,PI,PD,PID}",
         help="tune these terms of a PID (default: all three)",
     )
-    add("--objective", choices=_OBJECTIVES, default="hinf", help="what to minimise (default: hinf)")
+    add("--objective", choices=OBJECTIVES, default="hinf", help="what to minimise (default: hinf)")
     add("--decay-rate", type=_number, metavar="R", help="keep every root left of -R")
     add("--initial", metavar="K.mat", help="start from this controller or saved result")
     add("--starts", type=_integer(0), metavar="N", help="the number of starts besides --initial")
@@ -86,7 +87,7 @@ def _design(add: Any) -> None:
     add("--time-limit", type=_number, metavar="SECONDS", help="then take the best result so far")
     add(
         "--method",
-        choices=("cached", "predictor-corrector"),
+        choices=DESIGN_METHODS,
         default="cached",
         help="how the search evaluates the norm; the second is the paper's (default: cached)",
     )
@@ -99,7 +100,7 @@ def _norm(add: Any) -> None:
     _loop(add)
     add(
         "--method",
-        choices=("bracket", "predictor-corrector"),
+        choices=NORM_METHODS,
         default="bracket",
         help="the second is the paper's (default: bracket)",
     )

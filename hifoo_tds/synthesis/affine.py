@@ -42,6 +42,12 @@ class AffineLoop:
         self.base = Standard(terms, every, n, nd)
         self._place = np.ix_(self.slots, np.r_[xK, u], np.r_[xK, y])
 
+    @property
+    def entries(self) -> int:
+        """The number of entries in the plant's transfer matrix."""
+        rows, columns = self.open.terms.shape[1:]
+        return (rows - self.open.n) * (columns - self.open.n)
+
     def at(self, theta: Real) -> Standard:
         """Return the loop, not normalised."""
         terms = self.base.terms.copy()

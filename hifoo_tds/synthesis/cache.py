@@ -34,9 +34,9 @@ class Cache:
     """
 
     def __init__(
-        self, loop: AffineLoop, pattern: Real, delays: Real, scaling: Scaling, shift: float = 0.0
+        self, loop: AffineLoop, pattern: Real, scaling: Scaling, shift: float = 0.0
     ) -> None:
-        self.loop, self.delays, self.scaling, self.shift = loop, delays, scaling, float(shift)
+        self.loop, self.scaling, self.shift = loop, scaling, float(shift)
         h = loop.base.max_delay
         self.reach = float(np.clip(2 * scaling.high, 12 / h, 50 / h)) if h else np.inf
         self.focus = np.zeros(0)
@@ -109,8 +109,7 @@ class Cache:
         low, high = self.scaling.low, self.scaling.high
         edges = np.append(0, low * 2.0 ** np.arange(-1, np.log2(_HEADROOM * high / low) + 1))
         pending = [(a, b, np.inf) for a, b in pairwise(edges)]
-        entries = np.prod(np.subtract(self.loop.open.terms.shape[1:], self.loop.open.n))
-        most = min(_MAX_PANELS, _MAX_BYTES / (16 * len(_NODES) * entries))
+        most = min(_MAX_PANELS, _MAX_BYTES / (16 * len(_NODES) * self.loop.entries))
         panels: list[tuple[float, float, Real, bool]] = []
         while pending:
             if new := [(a, b) for a, b, _ in pending if (a, b) not in self._sampled]:
@@ -124,7 +123,7 @@ class Cache:
                 )
                 # An error that halving does not reduce is rounding.
                 stuck = before / 8 < error < 1e-5 or width < 1e-11 * max(b, low)
-                slow = width * self.delays[-1] > 8
+                slow = width * self.loop.delays[-1] > 8
                 # A panel that is nearly resolved would interpolate wrongly, so it is finished.
                 wanted |= 1e-7 < error <= _ROUGH and width * self.loop.base.max_delay < 24
                 if wanted and (slow or not (error <= _EXACT or stuck)) and not crowded:
@@ -138,7 +137,7 @@ class Cache:
         values = np.nan_to_num([self._sampled[a, b][0] for a, b, _, _ in panels])
         smooth = np.array([decay[-2:].max() <= _ROUGH for _, _, decay, _ in panels])
         table = (edges, values, smooth, _NODES, _WEIGHTS, np.zeros(0), np.zeros(0))
-        loop = (self.gain0, self.delays, self.shift, self.loop.ports, np.full(2, np.nan))
+        loop = (self.gain0, self.loop.delays, self.shift, self.loop.ports, np.full(2, np.nan))
         return with_grid(Response(*table, *loop), self._grid(panels))
 
     def _grid(self, panels: list[tuple[float, float, Real, bool]]) -> Real:
@@ -154,7 +153,7 @@ class Cache:
             else:
                 degree = np.flatnonzero(decay > 0.01).max(initial=0)
                 count = max(degree + 1, int(np.ceil(4 * (b - a) / b)))
-                count += int(1.5 * (b - a) * self.delays[-1]) if wanted else 0
+                count += int(1.5 * (b - a) * self.loop.delays[-1]) if wanted else 0
             parts.append(np.linspace(a, b, count, endpoint=False))
         parts.append(np.outer(self.focus, [0.9, 0.97, 1, 1.03, 1.1]).ravel())
         grid = np.unique(np.concatenate(parts))

@@ -54,7 +54,7 @@ class CachedGain(Term):
 
     def __init__(self, loop: AffineLoop, space: Map, shift: float = 0.0) -> None:
         super().__init__(loop)
-        self.cache = Cache(loop, space.pattern, space.delays, space.scaling, shift)
+        self.cache = Cache(loop, space.pattern, space.scaling, shift)
         self.response, self.shape = self.cache.response, space.pattern.shape
 
     @property
@@ -112,8 +112,7 @@ class ExactGain(Term):
 
 def cached_gain(loop: AffineLoop, space: Map) -> Term:
     """Cache the response, unless it has so many entries that this would take gigabytes."""
-    entries = np.prod(np.subtract(loop.open.terms.shape[1:], loop.open.n))
-    return CachedGain(loop, space) if entries < 20_000 else ExactGain(loop, paper=False)
+    return CachedGain(loop, space) if loop.entries < 20_000 else ExactGain(loop, paper=False)
 
 
 class H2(Term):
