@@ -13,8 +13,8 @@ from collections import Counter, defaultdict
 import numpy as np
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.abscissa import rightmost
-from hifoo_tds.analysis.standard import standard_form
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.spectrum.abscissa import rightmost
 
 from . import oracle
 from .families import FAMILIES, draw
@@ -37,7 +37,7 @@ def judge(case):
     roots = oracle.roots(model)
     if abscissa > max([model.chain, *roots.real]) + ROOT_ERROR:
         # The oracle may have missed a fast root. It is told where to look, and checks for itself.
-        claimed = rightmost(standard_form(case.system)).root or 0.0
+        claimed = rightmost(normalized_form(case.system)).root or 0.0
         roots = oracle.roots(model, [claimed / case.rate])
     truth = max([model.chain, *roots.real])
     error = ROOT_ERROR * max(1, abs(truth))

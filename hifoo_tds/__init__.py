@@ -1,8 +1,8 @@
 """Fixed-order H-infinity controller design for time-delay systems."""
 
-from .analysis.norm import Norm
-from .analysis.roots import Roots
-from .analysis.stability import Stability
+from .analysis.norms.hinf import Norm
+from .analysis.spectrum.roots import Roots
+from .analysis.spectrum.stability import Stability
 from .api.analysis import (
     close_loop,
     find_roots,
@@ -22,7 +22,7 @@ from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
 from .model.plant import Plant
 from .model.system import System
-from .model.transfer import delay, exp, tf
+from .model.transfer.function import delay, exp, tf
 from .report import (
     plot_bode,
     plot_convergence,
@@ -33,9 +33,9 @@ from .report import (
     plot_step,
 )
 from .synthesis.goals import Goal, SearchOptions
-from .synthesis.pid import PID
 from .synthesis.result import Progress, StabilizationError
-from .synthesis.structures import Decentralized, Parametric, Pattern
+from .synthesis.structures.patterns import Decentralized, Parametric, Pattern
+from .synthesis.structures.pid import PID
 
 __all__ = [
     "PID",

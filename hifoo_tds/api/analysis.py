@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..analysis import abscissa, h2, norm, robustness
-from ..analysis import roots as spectrum
-from ..analysis import stability as verdicts
-from ..analysis.large import large_hinfnorm, large_roots, large_stability, tractable
-from ..analysis.reduction import is_large
+from ..analysis.norms import h2
+from ..analysis.norms import hinf as norm
+from ..analysis.robustness import perturbation as robustness
+from ..analysis.sparse.large import large_hinfnorm, large_roots, large_stability, tractable
+from ..analysis.sparse.projection import is_large
+from ..analysis.spectrum import abscissa
+from ..analysis.spectrum import roots as spectrum
+from ..analysis.spectrum import stability as verdicts
 from ..io import as_controller, as_plant, as_system
-from ..model import loop
+from ..model.connect import loop
 from ..model.system import System
 
 

@@ -14,7 +14,7 @@ from ..synthesis.batch import design_each
 from ..synthesis.goals import Goal, SearchOptions
 from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
-from ..synthesis.structures import Structure
+from ..synthesis.structures.patterns import Structure
 
 
 class DesignResult(Design):

@@ -5,10 +5,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import io
-from ..analysis import simulation
-from ..analysis.delay_range import DelayRange, stable_range
-from ..analysis.margins import Margins, loop_margins, loop_transfer
-from ..analysis.simulation import TimeResponse
+from ..analysis.robustness.delay_range import DelayRange, stable_range
+from ..analysis.robustness.margins import Margins, loop_margins, loop_transfer
+from ..analysis.time import simulation
+from ..analysis.time.simulation import TimeResponse
 
 
 def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:

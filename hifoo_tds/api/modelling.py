@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..analysis.stability import stability
-from ..model import connect
+from ..analysis.spectrum.stability import stability
+from ..model import algebra
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
-from ..model.transfer import Transfer
+from ..model.transfer.function import Transfer
 from ..model.weighting import weighted_plant
 from ..synthesis.goals import SearchOptions
 from ..synthesis.result import Progress
-from ..synthesis.structures import Structure
+from ..synthesis.structures.patterns import Structure
 from .design import DesignResult, design
 
 
@@ -32,7 +32,7 @@ def series(*systems: Any) -> System:
     -------
     System
     """
-    return reduce(connect.multiply, _systems(systems)[::-1])
+    return reduce(algebra.multiply, _systems(systems)[::-1])
 
 
 def parallel(*systems: Any) -> System:
@@ -47,7 +47,7 @@ def parallel(*systems: Any) -> System:
     -------
     System
     """
-    return reduce(connect.add, _systems(systems))
+    return reduce(algebra.add, _systems(systems))
 
 
 def feedback(forward: Any, backward: Any = 1, sign: int = -1) -> System:
@@ -66,7 +66,7 @@ def feedback(forward: Any, backward: Any = 1, sign: int = -1) -> System:
         It has the states of both, once each, so its stability is that of the loop. A formula such
         as ``G / (1 + G * K)`` can repeat unstable poles instead.
     """
-    return connect.feedback(_system(forward, "forward"), _system(backward, "backward"), sign)
+    return algebra.feedback(_system(forward, "forward"), _system(backward, "backward"), sign)
 
 
 def block(rows: Sequence[Sequence[Any]]) -> System:
@@ -85,7 +85,7 @@ def block(rows: Sequence[Sequence[Any]]) -> System:
     """
     if not isinstance(rows, Sequence) or not all(isinstance(row, Sequence) for row in rows):
         raise InputError("rows: expected a list of lists, such as [[G1, G2]] or [[G1], [G2]]")
-    return connect.block([_systems(row) for row in rows])
+    return algebra.block([_systems(row) for row in rows])
 
 
 def append(*systems: Any) -> System:
@@ -100,7 +100,7 @@ def append(*systems: Any) -> System:
     -------
     System
     """
-    return connect.append(_systems(systems))
+    return algebra.append(_systems(systems))
 
 
 def augw(G: Any, W1: Any = None, W2: Any = None, W3: Any = None) -> Plant:
@@ -195,7 +195,7 @@ def _systems(values: Sequence[Any]) -> list[System]:
 def _system(value: Any, name: str) -> System:
     is_struct = isinstance(value, np.ndarray) and value.dtype.kind in "VO"
     if isinstance(value, System | Number | list | tuple | np.ndarray) and not is_struct:
-        return connect.operand(value, name)
+        return algebra.operand(value, name)
     return io.as_system(getattr(value, "controller", value))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
-from ..analysis.norm import METHODS as NORM_METHODS
+from ..analysis.norms.hinf import METHODS as NORM_METHODS
 from ..synthesis.goals import OBJECTIVES
 from ..synthesis.request import METHODS as DESIGN_METHODS
 from . import analyse, design, info, reproduce

@@ -14,8 +14,8 @@ from typing import Any
 
 import hifoo_tds as ht
 
-from ..io.atomic import check_writable
-from ..io.reading import existing_file
+from ..io.formats.atomic import check_writable
+from ..io.formats.reading import existing_file
 from ..model.errors import InputError
 from ..report.page import write_report
 from .inputs import input_file

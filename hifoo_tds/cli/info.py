@@ -4,9 +4,9 @@ from argparse import Namespace
 from typing import Any
 
 from ..io.convert import Workspace, as_plant, as_system
-from ..io.reading import read_mat
-from ..io.search import LOOSE, Kind, kind_of, models
-from ..io.values import describe, listed, printable
+from ..io.formats.reading import read_mat
+from ..io.formats.values import describe, listed, printable
+from ..io.matlab.discovery import LOOSE, Kind, kind_of, models
 from ..model.errors import InputError
 from .inputs import input_file
 from .terminal import Status, show, show_json

@@ -4,10 +4,10 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from ..io.formats.reading import existing_file
 from ..io.loading import EXAMPLES, load_controller, load_plant, load_system
-from ..io.reading import existing_file
+from ..model.connect.loop import close_loop
 from ..model.errors import InputError
-from ..model.loop import close_loop
 from ..model.system import System
 
 

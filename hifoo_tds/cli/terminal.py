@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from ..io.values import printable
+from ..io.formats.values import printable
 from ..synthesis.result import Progress
 
 _CLEAR_LINE = "\r\x1b[K"

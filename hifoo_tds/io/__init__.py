@@ -2,9 +2,9 @@
 
 from .convert import as_controller, as_plant, as_system
 from .export import to_control, to_scipy
-from .reading import read_mat
+from .formats.reading import read_mat
+from .formats.values import MatlabObject
 from .results import read_result, save_result
-from .values import MatlabObject
 from .writing import write_mat
 
 __all__ = [

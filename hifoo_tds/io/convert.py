@@ -12,14 +12,14 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from ..synthesis.result import Design
-from .fields import BLOCKS, attributes, known_names, model_fields
-from .foreign import foreign_object
-from .lti import lti_model
-from .partition import has_groups, partition
-from .plain import plain
-from .reading import naming
-from .search import LOOSE, MODEL_CLASSES, Role, candidates, kind_of, only
-from .values import UNDECODED, MatlabObject, is_cell, is_numeric, mention
+from .formats.plain import plain
+from .formats.reading import naming
+from .formats.values import UNDECODED, MatlabObject, is_cell, is_numeric, mention
+from .matlab.discovery import LOOSE, MODEL_CLASSES, Role, candidates, kind_of, only
+from .matlab.fields import BLOCKS, attributes, known_names, model_fields
+from .matlab.foreign import foreign_object
+from .matlab.lti import lti_model
+from .matlab.partition import has_groups, partition
 
 _ADVICE = {
     "frd": "It holds only samples of a response: fit a model to them, as with fitfrd or tfest",

@@ -9,8 +9,8 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from .convert import Workspace, as_controller, as_plant, as_system
-from .reading import FilePath, naming, read_mat
-from .search import LOOSE, Role, by_array, candidates, elements, lookup, only
+from .formats.reading import FilePath, naming, read_mat
+from .matlab.discovery import LOOSE, Role, by_array, candidates, elements, lookup, only
 
 EXAMPLES = {f"example{n}": Path(__file__).parents[1] / f"examples/example{n}.mat" for n in (1, 2)}
 

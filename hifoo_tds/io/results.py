@@ -9,9 +9,9 @@ import numpy as np
 from ..model.errors import InputError
 from ..synthesis.result import Design
 from .convert import as_controller
-from .reading import FilePath, naming, read_mat
-from .search import contents
-from .values import mention
+from .formats.reading import FilePath, naming, read_mat
+from .formats.values import mention
+from .matlab.discovery import contents
 from .writing import write_mat
 
 FORMAT_VERSION = 1

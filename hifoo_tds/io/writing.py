@@ -13,12 +13,12 @@ from ..model.delayed import DelayedMatrix, dense
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
-from .atomic import write_atomically
-from .fields import PLANT_BLOCKS
-from .limits import check_depth
-from .reading import FilePath
-from .search import MODEL_CLASSES
-from .values import MatlabObject, StructArray, cell, is_cell, is_numeric, mention
+from .formats.atomic import write_atomically
+from .formats.limits import check_depth
+from .formats.reading import FilePath
+from .formats.values import MatlabObject, StructArray, cell, is_cell, is_numeric, mention
+from .matlab.discovery import MODEL_CLASSES
+from .matlab.fields import PLANT_BLOCKS
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 

@@ -16,7 +16,7 @@ Index = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _DIGEST = f"_{zlib.crc32(_SOURCES):08x}"
 
 # No "nnan" or "ninf": an unstable loop's value is inf.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .quasi import Coefficients, Quasi
-from .ratio import Ratio, expand
 from .system import System
-from .transfer import Transfer
+from .transfer.function import Transfer
+from .transfer.quasi import Coefficients, Quasi
+from .transfer.ratio import Ratio, expand
 
 _MOST_STATES, _MOST_ENTRIES, _WIDEST = 6, 16, 100
 

@@ -200,12 +200,12 @@ class System:
         return self
 
     def __pow__(self, exponent: int) -> System:
-        from .connect import power
+        from .algebra import power
 
         return power(self, exponent)
 
     def __getitem__(self, index: Any) -> System:
-        from .connect import select
+        from .algebra import select
 
         return select(self, index)
 
@@ -224,9 +224,9 @@ class System:
 
 
 def _combine(operation: str, left: Any, right: Any) -> System:
-    from . import connect
+    from . import algebra
 
-    return getattr(connect, operation)(connect.operand(left), connect.operand(right))
+    return getattr(algebra, operation)(algebra.operand(left), algebra.operand(right))
 
 
 def _is_missing(value: Any) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import assemble
-from .connect import repeated
+from .algebra import repeated
+from .connect import assemble
 from .errors import InputError
 from .plant import Plant
 from .system import System

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
-from ..analysis.large import tractable, tractable_plant
-from ..analysis.margins import loop_transfer, single_loops
-from ..analysis.norm import Norm, hinfnorm
+from ..analysis.norms.hinf import Norm, hinfnorm
+from ..analysis.robustness.margins import loop_transfer, single_loops
+from ..analysis.sparse.large import tractable, tractable_plant
 from ..kernels.jit import Complex, Real
+from ..model.connect.loop import close_loop
 from ..model.errors import InputError
-from ..model.loop import close_loop
 from ..model.system import System
 from . import sampling
 from .canvas import ALERT, GREY, Axes, axes, channel, finish

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..model.controller import Controller
 from ..model.display import fractions_html
-from ..model.ratio import expand
+from ..model.transfer.ratio import expand
 from ..synthesis.result import _TITLES, Design
 
 _MOST_ENTRIES = 36

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..analysis.large import tractable_plant
-from ..analysis.margins import loop_margins, loop_transfer
-from ..analysis.stability import stability
-from ..io.atomic import write_atomically
-from ..model.connect import feedback, operand
+from ..analysis.robustness.margins import loop_margins, loop_transfer
+from ..analysis.sparse.large import tractable_plant
+from ..analysis.spectrum.stability import stability
+from ..io.formats.atomic import write_atomically
+from ..model.algebra import feedback, operand
+from ..model.connect.loop import close_loop
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
 from ..model.errors import AccuracyWarning, InputError
-from ..model.loop import close_loop
 from ..model.plant import Plant
 from ..model.system import System
 from ..synthesis.goals import Goal

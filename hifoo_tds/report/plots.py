@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
-from ..analysis.large import tractable
-from ..analysis.roots import roots
-from ..analysis.simulation import unit_response
+from ..analysis.sparse.large import tractable
+from ..analysis.spectrum.roots import roots
+from ..analysis.time.simulation import unit_response
 from ..model.errors import InputError
 from ..synthesis.result import Design
 from .canvas import ALERT, GREY, Axes, axes, channel, finish

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..analysis.scales import frequency_range
+from ..analysis.forms.scales import frequency_range
 from ..kernels.jit import Real
 from ..model.blocks import real_array
 from ..model.errors import InputError
-from ..model.ratio import expand
 from ..model.system import System
-from ..model.transfer import Transfer
+from ..model.transfer.function import Transfer
+from ..model.transfer.ratio import expand
 
 _FIRST, _MOST = 300, 3000
 

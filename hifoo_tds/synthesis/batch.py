@@ -6,9 +6,9 @@ from threading import Event
 
 from .design import design
 from .goals import Goal, check_count
+from .multistart.workers import default_workers
 from .request import Request, resolved
 from .result import Design, StabilizationError
-from .workers import default_workers
 
 
 def design_each(

@@ -15,16 +15,16 @@ import numpy as np
 from ..kernels.jit import Real
 from ..model.errors import AccuracyWarning
 from ..model.plant import Plant
-from .conclusion import conclude
 from .goals import Goal, SearchOptions, check_count
 from .large import has_large_plant, projected, rechecked
+from .multistart.halving import Tournament, default_starts
+from .multistart.stabilization import stabilize_starts
+from .multistart.starts import first_runs
+from .multistart.state import Search
+from .multistart.workers import Workers, one_blas_thread
 from .request import Request, formulate, resolved
 from .result import Design, Progress
-from .search import Search
-from .stabilization import stabilize_starts
-from .starts import first_runs
-from .tournament import Tournament, default_starts
-from .workers import Workers, one_blas_thread
+from .verification.conclusion import conclude
 
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
 

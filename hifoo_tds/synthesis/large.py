@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.abscissa import rightmost
-from ..analysis.large import caveat, large_norm
-from ..analysis.reduction import is_large, project
-from ..analysis.standard import standard_form
+from ..analysis.forms.semi_explicit import normalized_form
+from ..analysis.sparse.large import caveat, large_norm
+from ..analysis.sparse.projection import is_large, project
+from ..analysis.spectrum.abscissa import rightmost
+from ..model.connect.loop import close_loop
 from ..model.errors import InputError
-from ..model.loop import close_loop
 from ..model.plant import Plant
 from .goals import Goal
 from .result import Design, StabilizationError
@@ -51,7 +51,7 @@ def _measured(result: Design, goals: Sequence[Goal]) -> Design:
         loop = close_loop(goal.plant, result.controller)
         projection = project(loop)
         notes.append(caveat(loop, projection))
-        found = rightmost(standard_form(projection.system), strong=True, budget=5000).real_part
+        found = rightmost(normalized_form(projection.system), strong=True, budget=5000).real_part
         abscissa = max(abscissa, found if projection.confirmed else -np.inf)
         if abscissa >= 0 and result.stable:
             raise StabilizationError(

@@ -7,17 +7,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis.robustness import perturbed_ports
+from ..analysis.robustness.perturbation import perturbed_ports
 from ..kernels.jit import Complex, Real
 from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
-from .affine import AffineLoop
 from .goals import Goal
-from .metric import response_metric
-from .parameters import Map
-from .terms import H2, Abscissa, CachedGain, Evaluator, ExactGain, PseudoAbscissa, Term, cached_gain
+from .structures.parametrization import Parametrization
+from .surrogate.affine import AffineLoop
+from .surrogate.metric import response_metric
+from .surrogate.terms import (
+    H2,
+    Abscissa,
+    CachedGain,
+    Evaluator,
+    ExactGain,
+    PseudoAbscissa,
+    Term,
+    cached_gain,
+)
 
 Function = Callable[[Real], tuple[float, Real]]
 
@@ -45,7 +54,7 @@ class Problem:
     """
 
     goals: tuple[Goal, ...]
-    space: Map
+    space: Parametrization
     terms: tuple[tuple[tuple[float, Term], ...], ...]
     guards: tuple[Term, ...]
     walls: tuple[Term, ...] = ()
@@ -56,7 +65,7 @@ class Problem:
     anchor: Real | None = None
 
     @classmethod
-    def of(cls, goals: Sequence[Goal], space: Map, *, paper: bool) -> Problem:
+    def of(cls, goals: Sequence[Goal], space: Parametrization, *, paper: bool) -> Problem:
         """Prepare goals whose plants and objectives are resolved."""
         terms = tuple(_terms(goal, space, paper) for goal in goals)
         guards = tuple(
@@ -227,7 +236,7 @@ def controller_plant(ncon: int, nmeas: int) -> Plant:
     return Plant.from_system(System(D=D), nmeas, ncon)
 
 
-def _sensitivity(plant: Plant, space: Map) -> Plant:
+def _sensitivity(plant: Plant, space: Parametrization) -> Plant:
     """Add w to the control and read the sum as z. Every root that can move is a pole of that."""
     inward, outward = (DelayedMatrix.constant(np.diag(space.scaling.controls**p)) for p in (1, -1))
     return Plant(
@@ -244,7 +253,7 @@ def _to_stabilize(goals: Sequence[Goal]) -> list[Plant]:
     return list(plants.values())
 
 
-def _terms(goal: Goal, space: Map, paper: bool) -> tuple[tuple[float, Term], ...]:
+def _terms(goal: Goal, space: Parametrization, paper: bool) -> tuple[tuple[float, Term], ...]:
     def loop(*, ports: bool = False) -> AffineLoop:
         plant = ports_plant(goal.plant) if ports else goal.plant
         return AffineLoop(plant, space.order, space.delays, float(ports))

@@ -10,11 +10,11 @@ import numpy as np
 from ..model.controller import Controller
 from ..model.errors import InputError
 from ..model.plant import Plant
-from .feedthrough import without_feedthrough
 from .goals import OBJECTIVES, Goal, SearchOptions, check_count, check_number
 from .problem import Problem, controller_plant
-from .scaling import Scaling
-from .structures import Structure, full
+from .structures.feedthrough import without_feedthrough
+from .structures.patterns import Structure, full
+from .structures.scaling import Scaling
 
 METHODS = ("cached", "predictor-corrector")
 _MAX_ENTRIES = 2500

@@ -7,12 +7,13 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from hifoo_tds.analysis import gradients, h2
-from hifoo_tds.analysis.abscissa import rightmost
-from hifoo_tds.analysis.bracketing import bracket_peaks
-from hifoo_tds.analysis.difference import asymptotic_gain, strong_chain
-from hifoo_tds.analysis.robustness import pseudospectrum_edge
-from hifoo_tds.analysis.standard import Standard
+from hifoo_tds.analysis.bounds.bracketing import bracket_peaks
+from hifoo_tds.analysis.bounds.difference import asymptotic_gain, strong_chain
+from hifoo_tds.analysis.forms import gradients
+from hifoo_tds.analysis.forms.semi_explicit import SemiExplicitForm
+from hifoo_tds.analysis.norms import h2
+from hifoo_tds.analysis.robustness.perturbation import pseudospectrum_edge
+from hifoo_tds.analysis.spectrum.abscissa import rightmost
 
 seeds, algebraic = st.integers(0, 2**32), st.integers(0, 2)
 few = settings(max_examples=6, derandomize=True, deadline=None, database=None)
@@ -27,7 +28,7 @@ def random_form(seed, algebraic, *, proper=True):
     terms[0, :2, :2] += [[1, 2], [-2, 1]]
     if not proper:
         terms[:, 2:, n:] = direction[:, 2:, n:] = 0
-    return Standard(terms, np.array([0, 0.6, 2**0.5]), n, 2), direction
+    return SemiExplicitForm(terms, np.array([0, 0.6, 2**0.5]), n, 2), direction
 
 
 def check(value, form, direction, gradient, step=1e-5):
@@ -84,7 +85,7 @@ def test_the_abscissa(seed, algebraic):
 
 
 def test_a_root_at_which_the_matrix_is_exactly_singular():
-    form = Standard(np.array([[[-1.0, 3.0], [0.0, -2.0]]]), np.zeros(1), 2, 2)
+    form = SemiExplicitForm(np.array([[[-1.0, 3.0], [0.0, -2.0]]]), np.zeros(1), 2, 2)
     assert gradients.root_gradient(form, -1.0)[0] == pytest.approx(np.array([[1, 0], [3, 0]]))
 
 

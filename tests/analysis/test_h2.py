@@ -4,8 +4,8 @@ from scipy.linalg import solve_continuous_lyapunov
 
 import hifoo_tds as ht
 from benchmarks.families import draw
-from hifoo_tds.analysis.h2 import integrate
-from hifoo_tds.analysis.standard import standard_form
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.norms.h2 import integrate
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -63,5 +63,5 @@ def test_a_zero_transfer_function():
 
 @pytest.mark.parametrize("budget", [100, 1000])
 def test_a_rule_cut_short_by_its_budget_has_not_converged(budget):
-    form = standard_form(ht.System([[0, 1], [-1, -1e-6]], [0, 1], [1, 0]))
+    form = normalized_form(ht.System([[0, 1], [-1, -1e-6]], [0, 1], [1, 0]))
     assert not integrate(form, 1e-9, budget).converged

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.predictor_corrector import corrected_peaks, crossings, hamiltonian_terms
-from hifoo_tds.analysis.standard import standard_form
-from hifoo_tds.kernels.hamiltonian import hamiltonian
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.norms.predictor_corrector import (
+    corrected_peaks,
+    crossings,
+    hamiltonian_terms,
+)
+from hifoo_tds.kernels.bounds.hamiltonian import hamiltonian
 from tests.support import example1
 
 LOOP = ht.close_loop(ht.example_plant(2), ht.Controller(-0.712, -0.1639, -0.2858))
@@ -22,7 +26,7 @@ def smallest_singular_value(M, tau, w):
 
 
 def test_misprint_the_lower_left_block_needs_D_times_D_transposed():
-    form, xi = standard_form(LOOP), gain(LOOP, 1.5)
+    form, xi = normalized_form(LOOP), gain(LOOP, 1.5)
     M, tau = hamiltonian_terms(form, xi)
     assert smallest_singular_value(M, tau, 1.5) < 1e-13
 
@@ -33,7 +37,7 @@ def test_misprint_the_lower_left_block_needs_D_times_D_transposed():
 
 
 def test_misprint_the_last_equation_sums_over_all_delays():
-    form = standard_form(LOOP)
+    form = normalized_form(LOOP)
     (w, *_), (xi, *_) = corrected_peaks(form, np.zeros(0))
     M, tau = hamiltonian_terms(form, xi)
     u, v = np.split(np.linalg.svd(hamiltonian(M, tau, 1j * w)[0])[2][-1].conj(), 2)
@@ -65,7 +69,7 @@ def test_example_2(method):
 
 def test_crossings_with_a_feedthrough_that_is_not_square_and_delayed_ports():
     system = ht.System([-2, 1], [[[1, 2]]], [1, 1, 3], np.eye(3, 2), hA=[0, 1], hB=0.3, hC=0.2)
-    found = crossings(standard_form(system), gain(system, 2.0), 15)
+    found = crossings(normalized_form(system), gain(system, 2.0), 15)
     assert abs(found - 2).min() < 1e-9
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.predictor_corrector import corrected_peaks
-from hifoo_tds.analysis.standard import standard_form
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.norms.predictor_corrector import corrected_peaks
 from tests.support import SHARED, controller_of, needs_shared, plant_of, problem
 
 pytestmark = needs_shared
@@ -55,7 +55,7 @@ def test_the_bracketing_norm(case):
 @pytest.mark.parametrize("case", list(filter(suits_the_paper, NORMS)), ids="-".join)
 def test_the_predictor_corrector_on_its_own(case):
     system, expected = system_of(*case), pytest.approx(CASES[case]["peak_gain"], rel=1e-7)
-    assert corrected_peaks(standard_form(system), np.zeros(0))[1][0] == expected
+    assert corrected_peaks(normalized_form(system), np.zeros(0))[1][0] == expected
     norm = ht.hinfnorm(system, method="predictor-corrector")
     assert (norm.value, norm.notes) == (expected, ())
 

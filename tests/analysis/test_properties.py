@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import hifoo_tds as ht
 from benchmarks import campaign, oracle
 from benchmarks.families import FAMILIES, draw
-from hifoo_tds.analysis.predictor_corrector import corrected_peaks
-from hifoo_tds.analysis.standard import standard_form
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.norms.predictor_corrector import corrected_peaks
 
 seeds = st.integers(0, 2**32)
 # Here a bracket may stay open, or the gain be too sensitive for the tolerances below.
@@ -47,7 +47,7 @@ def test_the_two_methods_agree(family, seed):
     system = draw(family, seed, scaled=True).system
     norm = ht.hinfnorm(system)
     assume(norm.stability)
-    alone = corrected_peaks(standard_form(system), np.zeros(0))[1][0]
+    alone = corrected_peaks(normalized_form(system), np.zeros(0))[1][0]
     assert max(alone, norm.asymptotic_gain) == pytest.approx(norm.value, rel=1e-7, abs=0)
 
 

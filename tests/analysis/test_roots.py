@@ -6,7 +6,7 @@ from scipy.optimize import brentq, linear_sum_assignment
 from scipy.special import lambertw
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.search import Search
+from hifoo_tds.analysis.spectrum.finder import RootFinder
 
 OFFSETS = [sign * 10.0**-k for k in range(6, 15) for sign in (1, -1)]
 # s^2 - 2 s + 2 - 2 exp(-s) = s^3 / 3 + ...
@@ -180,7 +180,7 @@ def test_delays_that_are_related_but_not_commensurate_are_flagged():
 
 
 def test_a_search_that_misses_a_root_says_so(monkeypatch):
-    monkeypatch.setattr(Search, "correct", lambda self, starts: None)
+    monkeypatch.setattr(RootFinder, "correct", lambda self, starts: None)
     with pytest.warns(ht.AccuracyWarning, match="found 0 roots, but could not confirm"):
         assert not ht.find_roots(ht.System(-1, hA=1), -1).complete
     with pytest.warns(ht.AccuracyWarning, match="could not confirm"):

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import lambertw
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.stability import stability
+from hifoo_tds.analysis.spectrum.stability import stability
 
 
 @pytest.mark.parametrize("b", [-0.1, -1.5, -1.6, -8.0, -300.0, 0.1, 40.0])

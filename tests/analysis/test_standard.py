@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import hifoo_tds as ht
 from benchmarks.families import FAMILIES, draw
 from benchmarks.oracle import response
-from hifoo_tds.analysis.difference import free_phases, is_neutral
-from hifoo_tds.analysis.scales import frequency_range
-from hifoo_tds.analysis.standard import standard_form
+from hifoo_tds.analysis.bounds.difference import free_phases, is_neutral
+from hifoo_tds.analysis.forms.scales import frequency_range
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
 
 ANALYSES = [ht.stability, ht.spectral_abscissa, ht.roots, ht.hinfnorm, ht.h2norm]
 
@@ -23,7 +23,7 @@ def mixed(seed, A, E, **delays):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_form_has_the_same_transfer_function(family):
     case, s = draw(family, 0, scaled=True), 0.3 + 1.1j
-    form = standard_form(case.system)
+    form = normalized_form(case.system)
     G, n = form.matrix(s * case.rate), form.n
     T = G[n:, n:] - G[n:, :n] @ np.linalg.solve(G[:n, :n], G[:n, n:])
     assert_allclose(T / case.gain, response(case.model, s), atol=1e-10)
@@ -32,7 +32,7 @@ def test_the_form_has_the_same_transfer_function(family):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_structure_is_found_in_any_coordinates(seed):
     A = [[[-2, 1], [1, -1]], [[0, 0.1], [0.2, 0]]]
-    assert not is_neutral(standard_form(mixed(seed, A, np.diag([1, 0]), hA=[0, 1])))
+    assert not is_neutral(normalized_form(mixed(seed, A, np.diag([1, 0]), hA=[0, 1])))
     assert ht.h2norm(mixed(seed, A[0], np.diag([1, 0]))) == pytest.approx(np.sqrt(0.5))
     with pytest.raises(ht.InputError, match="index above 1"):
         ht.stability(mixed(seed, [[-1, 1], [1, 0]], np.diag([1, 0])))

@@ -17,7 +17,7 @@ from scipy import sparse
 
 import hifoo_tds as ht
 from hifoo_tds.io import read_mat
-from hifoo_tds.io.octave_text import read_octave_text
+from hifoo_tds.io.formats.octave_text import read_octave_text
 from tests.io.helpers import SAMPLES, array, cell, compressed, element, mat_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hifoo_tds.kernels import dense
+from hifoo_tds.kernels.linalg import dense
 
 # Called from Python these run as plain functions. The enclosure's tests run them compiled.
 

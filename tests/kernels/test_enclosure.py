@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hifoo_tds.kernels import enclosure as e
+from hifoo_tds.kernels.bounds import enclosure as e
 
 DELAYS = np.array([[0.0, 0.7, 2.0]])
 

@@ -2,8 +2,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
-from hifoo_tds.analysis.spectral import chebyshev, lagrange
-from hifoo_tds.kernels.hamiltonian import discretized_operator, hamiltonian
+from hifoo_tds.analysis.spectrum.estimates import chebyshev, lagrange
+from hifoo_tds.kernels.bounds.hamiltonian import discretized_operator, hamiltonian
 
 M, TAU = np.random.default_rng(0).normal(size=(3, 2, 2)), np.array([0.0, 1.0, -0.6])
 

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from hifoo_tds.kernels.lanes import LANES, packs, store
-from hifoo_tds.kernels.packed import norm_packed, solve_packed
+from hifoo_tds.kernels.linalg.lanes import LANES, packs, store
+from hifoo_tds.kernels.linalg.packed import norm_packed, solve_packed
 
 
 @numba.njit

@@ -1,4 +1,4 @@
-"""Standard test functions, each as (function, start, minimum).
+"""SemiExplicitForm test functions, each as (function, start, minimum).
 
 The nonsmooth ones and their minima are from Luksan and Vlcek's collection of test problems for
 nonsmooth optimisation (2000), but for Nesterov's and the nonsmooth Rosenbrock function.

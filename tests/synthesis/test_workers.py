@@ -11,8 +11,9 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.patience import Abandoned, until
-from hifoo_tds.synthesis import conclusion, runs
+from hifoo_tds.analysis.bounds.cancellation import Cancelled, cancelled_when
+from hifoo_tds.synthesis.multistart import runs
+from hifoo_tds.synthesis.verification import conclusion
 from tests.plants import PAPER_LEVELS
 from tests.support import example1
 
@@ -111,7 +112,7 @@ def test_ctrl_c_during_the_last_checks_loses_nothing(monkeypatch):
 
 def test_a_long_check_is_abandoned_when_patience_ends():
     system = ht.System(A=[-1, -0.5], hA=[0, 1], B=1, C=1)
-    with until(lambda: True), pytest.raises(Abandoned):
+    with cancelled_when(lambda: True), pytest.raises(Cancelled):
         ht.hinfnorm(system)
     assert ht.hinfnorm(system).closed
 

@@ -1,0 +1,1 @@
+"""Bounds on a gain over frequencies and phases, by branch and bound."""

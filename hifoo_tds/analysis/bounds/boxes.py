@@ -1,0 +1,145 @@
+"""Global maximisation of a gain by branch and bound, on intervals or on boxes of phases."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...kernels.bounds import enclosure
+from ...kernels.jit import Index, Real
+from ..forms.limits import batch_size, box_budget, check_sweep_size
+from ..forms.semi_explicit import SemiExplicitForm
+from .cancellation import check_cancelled
+
+
+class Enclosure(NamedTuple):
+    """What `kernels.enclosure.enclose` finds, with one entry for each box."""
+
+    gain: Real
+    upper: Real
+    noise: Real
+    phase: Real
+    doubt: Real
+    spread: Real
+    det_noise: Real
+    slope_real: Real
+    slope_imag: Real
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A system whose k-th term has the factor ``exp(-z . rates[:, k])``."""
+
+    form: SemiExplicitForm
+    rates: Real
+
+    def __post_init__(self) -> None:
+        check_sweep_size(max(self.form.terms.shape[1:]), len(self.form.delays))
+
+    @classmethod
+    def along_s(cls, form: SemiExplicitForm) -> Family:
+        """The system itself, with z = s."""
+        return cls(form, form.delays[None])
+
+    @property
+    def budget(self) -> int:
+        """How many boxes one sweep may try."""
+        return box_budget(max(self.form.terms.shape[1:]), len(self.form.delays))
+
+    def enclose(self, points: ArrayLike, steps: ArrayLike | None = None) -> Enclosure:
+        """Bound the system on the boxes ``points + [-1, 1] steps``, or evaluate it at `points`."""
+        form, axes = self.form, len(self.rates)
+        points = np.ascontiguousarray(points, complex).reshape(-1, axes)
+        steps = np.zeros_like(points) if steps is None else steps
+        steps = np.ascontiguousarray(steps, complex).reshape(-1, axes)
+        size = batch_size(max(form.terms.shape[1:]), len(form.delays))
+        system, parts = (form.terms, self.rates, form.n, form.nd), []
+        for i in range(0, max(1, len(points)), size):
+            check_cancelled()
+            parts.append(enclosure.enclose(*system, points[i : i + size], steps[i : i + size]))
+        return Enclosure(*(parts[0] if len(parts) == 1 else np.hstack(parts)))
+
+    def gain(self, angles: Real) -> Real:
+        """Return the largest singular value at ``z = j angles``."""
+        return self.enclose(1j * angles).gain
+
+
+class Bracket(NamedTuple):
+    """Bounds on a supremum, and the samples that were taken on the way."""
+
+    lower: float
+    upper: float
+    points: Real
+    radii: Real
+    gains: Real
+    exhausted: bool
+
+
+def bracket(
+    family: Family,
+    centres: Real,
+    radii: Real,
+    lower: float,
+    tol: float,
+    budget: int,
+    cap: Callable[[Real], Real] | None = None,
+) -> Bracket:
+    """Bound ``max(lower, gain)`` over the boxes ``z = j (centres + [-1, 1] radii)``.
+
+    Boxes whose bound exceeds the best gain by more than `tol` are split, the worst first, until
+    none is left, rounding error dominates, or the budget is spent. `cap` is a further bound that
+    holds beyond a given lower corner.
+    """
+    weights = abs(family.rates).max(axis=1)
+    bounds = np.full(len(centres), np.inf)
+    upper, spent, samples, drowned = lower, 0, [], False
+    while len(centres) and spent < budget and not drowned:
+        batch = min(1024 + spent // 4, max(64, budget - spent))
+        order = np.argsort(-bounds, kind="stable") if len(bounds) > batch else slice(None)
+        centres, radii, bounds = centres[order], radii[order], bounds[order]
+        c, r = centres[:batch], radii[:batch]
+        found = family.enclose(1j * c, 1j * r)
+        spent += len(c)
+        samples.append((c, r, found.gain))
+        sure = np.isfinite(found.gain) & (found.det_noise < 0.1)
+        lower = max(lower, float((found.gain[sure] - found.noise[sure]).max(initial=0.0)))
+        bound = np.fmin(found.upper, bounds[:batch])
+        if cap is not None:
+            bound = np.fmin(bound, cap(c - r))
+
+        level = lower * (1 + tol)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            excess = bound - found.gain
+            hopeless = (excess <= 2 * found.noise) | (r <= 1e-15 * abs(c)).all(axis=1)
+            split = (bound > level) & ~(hopeless & np.isfinite(found.spread))
+            # The excess falls with the square of the width.
+            wanted = np.sqrt(excess / np.maximum(level - found.gain, 0.0))
+        upper = max(upper, float(bound[~split].max(initial=0.0)))
+        # If the gain is at the level of rounding, no effort would close the bracket.
+        drowned = spent > 5000 and found.noise[sure].min(initial=np.inf) > tol * lower
+        pieces = np.fmin(np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted)), 8)
+        counts = np.maximum(pieces[split], 2).astype(int)
+        c, r = subdivide(c[split], r[split], counts, np.argmax(r[split] * weights, axis=1))
+
+        waiting = bounds[batch:] > level
+        upper = max(upper, float(bounds[batch:][~waiting].max(initial=0.0)))
+        centres = np.concatenate([c, centres[batch:][waiting]])
+        radii = np.concatenate([r, radii[batch:][waiting]])
+        bounds = np.concatenate([np.repeat(bound[split], counts), bounds[batch:][waiting]])
+    upper = max(upper, lower, float(bounds.max(initial=0.0)))
+    points, radii, gains = (np.concatenate(part) for part in zip(*samples, strict=True))
+    return Bracket(lower, upper, points, radii, gains, len(centres) > 0 and not drowned)
+
+
+def subdivide(centres: Real, radii: Real, counts: Index, axes: Index) -> tuple[Real, Real]:
+    """Cut box i into ``counts[i]`` equal pieces along the axis ``axes[i]``."""
+    along = axes[:, None] == np.arange(centres.shape[1])
+    # Measuring from the lower end keeps an end at zero there, so that no gap opens round it.
+    ends = (centres - radii * along).repeat(counts, 0)
+    radii = (radii / np.where(along, counts[:, None], 1)).repeat(counts, 0)
+    place = np.arange(len(radii)) - (counts.cumsum() - counts).repeat(counts)
+    return ends + (2 * place[:, None] + 1) * along.repeat(counts, 0) * radii, radii

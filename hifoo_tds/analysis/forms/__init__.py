@@ -1,0 +1,1 @@
+"""The form on which all analysis runs, with its scales, its limits and its gradients."""

@@ -1,0 +1,78 @@
+"""The stated limits on size, checked before any memory is taken."""
+
+import numpy as np
+
+from ...kernels.jit import Real
+from ...model.errors import InputError
+
+MAX_DENSE_STATES = 2000
+MAX_BYTES = 4e9
+MAX_EIGENPROBLEM = 2500
+MAX_ROOTS = 10_000
+MAX_PHASES = 100
+MAX_MAGNITUDE = 1e30  # The kernels square products of four entries.
+
+_SWEEP_WORK = 2e11  # In the units of `_box_work`: under a minute.
+_FEWEST_BOXES = 200
+
+
+def check_dense_size(size: int, terms: int) -> None:
+    """Refuse a dense system matrix with `size` rows and `terms` delays that is over the limits."""
+    needed = 8.0 * size**2 * (6 * terms + 20)
+    if size > MAX_DENSE_STATES or needed > MAX_BYTES:
+        raise InputError(
+            f"the system is too large for dense methods: {size} states and signals with {terms} "
+            f"distinct delays need about {needed / 1e9:.1f} GB, and the limits are "
+            f"{MAX_DENSE_STATES} and {MAX_BYTES / 1e9:.0f} GB. Give A and E as sparse matrices, "
+            "or reduce the model"
+        )
+
+
+def check_sweep_size(size: int, terms: int) -> None:
+    """Refuse a system for which even a short sweep of the frequencies would take minutes."""
+    work = _FEWEST_BOXES * _box_work(size, terms)
+    if work > _SWEEP_WORK:
+        most = int(size * (_SWEEP_WORK / work) ** (1 / 3))
+        raise InputError(
+            f"the system is too large for dense methods: {size} states and signals with {terms} "
+            f"distinct delays would take about {1.5 * work / _SWEEP_WORK:.0f} minutes or more, and "
+            f"the limit for that many delays is {most}. Give A and E as sparse matrices, or reduce "
+            "the model"
+        )
+
+
+def check_phases(phases: int, states: int) -> None:
+    """Refuse a high-frequency part whose maxima over the delays' phases would take minutes."""
+    most = int(min(MAX_PHASES, max(1, (2e6 / max(states, 1) ** 3) ** 0.5)))
+    if phases > most:
+        raise InputError(
+            f"the neutral terms and the feedthrough have {phases} distinct delays, and the limit "
+            f"with {states} neutral state(s) is {most}. Merge delays, or put a fast low-pass "
+            "filter in their path"
+        )
+
+
+def check_magnitude(name: str, entries: Real) -> None:
+    """Refuse a block whose size would make the kernels overflow or underflow."""
+    largest = float(np.abs(entries).max(initial=0.0))
+    if largest and not 1 / MAX_MAGNITUDE <= largest <= MAX_MAGNITUDE:
+        raise InputError(
+            f"{name}: expected a largest entry between {1 / MAX_MAGNITUDE:g} and "
+            f"{MAX_MAGNITUDE:g}, found {largest:.3g} after balancing. Change the units"
+        )
+
+
+def box_budget(size: int, terms: int) -> int:
+    """Return how many boxes one sweep may try: a second's worth if small, a minute's at most."""
+    work = _box_work(size, terms)
+    allowances = (400_000, 2e9), (5000, 4e10), (2 * _FEWEST_BOXES, _SWEEP_WORK)
+    return int(max(min(boxes, total / work) for boxes, total in allowances))
+
+
+def batch_size(size: int, terms: int) -> int:
+    """Return how many boxes to bound in one call, so that Ctrl-C is seen in good time."""
+    return int(min(2048, max(1, 2e8 / _box_work(size, terms))))
+
+
+def _box_work(size: int, terms: int) -> int:
+    return (terms + 2) * max(size, 4) ** 3

@@ -1,0 +1,45 @@
+"""Where a system's dynamics lie, and the frequency beyond which they no longer matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.jit import Real
+from ...model.system import System
+from .semi_explicit import SemiExplicitForm, normalized_form, spectral_radius
+
+
+class Tail(NamedTuple):
+    """For ``Re s >= 0`` and ``|s| >= start``: no root, and ``|T - T_inf| <= size / |s|``."""
+
+    start: float
+    size: float
+
+
+def tail(form: SemiExplicitForm, resolvent: Real | float) -> Tail:
+    """Bound the high-frequency behaviour, given `difference.resolvent_bound`."""
+    n, nd = form.n, form.nd
+    size = abs(form.terms).sum(0)
+    if isinstance(resolvent, float):
+        rows = np.linalg.norm(form.terms[:, :, nd:n], axis=2).sum(0)
+        size += resolvent * np.outer(rows, np.linalg.norm(form.terms[:, nd:n], axis=1).sum(0))
+    elif n > nd:
+        size += size[:, nd:n] @ resolvent @ size[nd:n]
+    A, B, C = size[:nd, :nd], size[:nd, n:], size[n:, :nd]
+    start = 2 * spectral_radius(A) or 1 / (form.max_delay or 1.0)
+    if not (B.size and C.size):
+        return Tail(start, 0.0)
+    return Tail(start, float(np.linalg.norm(C @ np.linalg.solve(np.eye(nd) - A / start, B))))
+
+
+def frequency_range(system: System | SemiExplicitForm) -> tuple[float, float]:
+    """Return the slowest and the fastest rate in the system, the longest delay's included."""
+    form = normalized_form(system) if isinstance(system, System) else system
+    nd = form.nd
+    matrices = form.terms[0, :nd, :nd], form.terms[:, :nd, :nd].sum(0)
+    rates = abs(np.concatenate([np.linalg.eigvals(A) for A in matrices[: len(form.delays)]]))
+    # A repeated root at zero comes out as a rounding error, raised to a fractional power.
+    rates = rates[rates > 1e-7 * spectral_radius(abs(form.terms[:, :nd, :nd]).sum(0))]
+    if form.max_delay:
+        rates = np.append(rates, 1 / form.max_delay)
+    return (float(rates.min()), float(rates.max())) if rates.size else (1.0, 1.0)

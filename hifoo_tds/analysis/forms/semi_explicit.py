@@ -1,0 +1,248 @@
+"""The one form on which all analysis runs: a semi-explicit delay differential-algebraic system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dgebal
+
+from ...kernels.jit import Complex, Real
+from ...model.delayed import DelayedMatrix, dense
+from ...model.errors import InputError
+from ...model.system import System
+from .limits import check_dense_size, check_magnitude
+
+_SINGULAR = 1e13  # A condition number, free of scaling, from which a matrix counts as singular.
+
+
+@dataclass(frozen=True, eq=False)
+class SemiExplicitForm:
+    """The system ``[diag(I, 0) s x; z] = sum_k terms[k] exp(-s delays[k]) [x; w]``.
+
+    Retarded, neutral and descriptor systems all take this form. After `normalized`, the
+    undelayed block that couples the algebraic states to themselves is ``-I``.
+
+    Attributes
+    ----------
+    terms : ndarray, shape (K, n + outputs, n + inputs)
+        The matrices ``[A B; C D]``.
+    delays : ndarray, shape (K,)
+        Distinct and ascending from 0.
+    n, nd : int
+        The number of states, and how many of them, the first, are differential.
+    """
+
+    terms: Real
+    delays: Real
+    n: int
+    nd: int
+
+    @classmethod
+    def of(cls, matrix: DelayedMatrix, n: int, nd: int) -> SemiExplicitForm:
+        """Stack the delayed system matrix ``[A B; C D]``."""
+        if matrix.delays[:1] == (0.0,):
+            return cls(matrix.stack(), np.array(matrix.delays), n, nd)
+        terms = np.concatenate([np.zeros((1, *matrix.shape)), matrix.stack()])
+        return cls(terms, np.array([0.0, *matrix.delays]), n, nd)
+
+    @property
+    def max_delay(self) -> float:
+        """The longest delay, or 0."""
+        return float(self.delays[-1])
+
+    @cached_property
+    def dynamics(self) -> SemiExplicitForm:
+        """The system without its inputs and outputs."""
+        return self._with(self.terms[:, : self.n, : self.n], self.n, self.nd)
+
+    @cached_property
+    def characteristic(self) -> SemiExplicitForm:
+        """The dynamics without the couplings that lie in no loop. It has the same determinant."""
+        form = self.dynamics
+        reach = form.terms.any(axis=0) | np.eye(form.n, dtype=bool)
+        while not reach.all():
+            paths = reach.astype(np.float32)
+            reach, known = paths @ paths > 0, reach
+            if np.array_equal(reach, known):
+                return form._with(form.terms * (reach & reach.T), form.n, form.nd)
+        return form
+
+    @cached_property
+    def difference(self) -> SemiExplicitForm:
+        """What is left at infinite frequency: the algebraic equations and the feedthrough."""
+        return self._with(self.terms[:, self.nd :, self.nd :], self.n - self.nd, 0)
+
+    def shifted(self, r: float) -> SemiExplicitForm:
+        """Return the system ``T(s + r)``, whose roots lie further left by `r`."""
+        terms = self.terms * np.exp(-r * self.delays)[:, None, None]
+        terms[0, : self.nd, : self.nd] -= r * np.eye(self.nd)
+        return replace(self, terms=terms)
+
+    def matrix(self, s: ArrayLike) -> Complex:
+        """Return the system matrix ``[A - sE, B; C, D]`` at `s`, or one for each entry of `s`."""
+        points, diagonal = np.asarray(s, complex)[..., None], np.arange(self.nd)
+        G = np.exp(-points * self.delays) @ self.terms.reshape(len(self.delays), -1)
+        G = G.reshape(*np.shape(s), *self.terms.shape[1:])
+        G[..., diagonal, diagonal] -= points
+        return G
+
+    def normalized(self) -> SemiExplicitForm:
+        """Solve the algebraic equations for their undelayed states, and balance the states."""
+        n, nd, terms = self.n, self.nd, self.terms.copy()
+        if n > nd:
+            inverse = regular_inverse(terms[0, nd:n, nd:n])
+            if inverse is None:
+                raise InputError(
+                    "the system is not well posed: its algebraic equations do not determine the "
+                    "present value of its algebraic states. It has index above 1 (it "
+                    "differentiates a signal), is of advanced type, or closes a singular loop"
+                )
+            terms[:, nd:n] = -inverse @ terms[:, nd:n]
+            terms[0, nd:n, nd:n] = -np.eye(n - nd)
+            # States that are driven, or read, without delay can go without adding delays up,
+            # unless a delayed path could tie them to another delay at infinite frequency.
+            rows, columns = terms[1:, nd:n].any(), terms[1:, :, nd:n].any()
+            if not (rows and columns):
+                kept = np.delete(terms, np.s_[nd:n], 1)
+                driven = np.delete(terms[:, nd:n], np.s_[nd:n], 2)
+                read = kept[:, :, nd:n]
+                paths = read[0] @ driven if rows else read @ driven[0]
+                terms, n = np.delete(kept, np.s_[nd:n], 2) + paths, nd
+        scale = _balance(abs(terms).sum(0), n, nd, self.max_delay)
+        terms[:, :n] /= scale[:, None]
+        terms[:, :, :n] *= scale
+        return self._with(terms, n, nd)
+
+    def _with(self, terms: Real, n: int, nd: int) -> SemiExplicitForm:
+        used = terms.any(axis=(1, 2)) | (self.delays == 0)
+        return SemiExplicitForm(np.ascontiguousarray(terms[used]), self.delays[used], n, nd)
+
+
+def normalized_form(system: System) -> SemiExplicitForm:
+    """Return the normalised standard form, or raise `InputError` if the system is ill posed."""
+    form = semi_explicit(system).normalized()
+    size, n = abs(form.terms).max(axis=0), form.n
+    for name, block in (("A", size[:n, :n]), ("B and D", size[:, n:]), ("C and D", size[n:])):
+        check_magnitude(name, block)
+    return form
+
+
+def semi_explicit(system: System) -> SemiExplicitForm:
+    """Change variables and combine equations so that E becomes ``diag(I, 0)``."""
+    n, E, A, B, C = system.nstates, system.E, system.A, system.B, system.C
+    check_dense_size(n + max(system.D.shape), len(system.delays) + 1)
+    join, constant = DelayedMatrix.block, DelayedMatrix.constant
+    if E.delays == (0.0,) * min(n, 1) and np.array_equal(E.undelayed, np.eye(n)):
+        return SemiExplicitForm.of(join([[A, B], [C, system.D]]), n, n)
+
+    P, Q, nd = _split_descriptor(E)
+    A = _transformed(P, A, Q)
+    B, C = _transformed(P, B, np.eye(B.shape[1])), _transformed(np.eye(C.shape[0]), C, Q)
+    memory = _transformed(P[:nd], DelayedMatrix.of([t for t in E if t[0] > 0], E.shape), Q)
+    neutral = np.flatnonzero(memory.stack().any(axis=(0, 2)))
+    # A neutral equation integrates v = x_i + memory x. So v takes the place of x_i among the
+    # differential states, and x_i moves to the end, as an algebraic one.
+    size = n + neutral.size
+    places = np.arange(n)
+    places[neutral] = np.arange(n, size)
+    x = constant(np.eye(size)[places])
+    link = (constant(np.eye(n)[neutral]) + memory[neutral, :]) @ x - constant(np.eye(size)[neutral])
+    return SemiExplicitForm.of(join([[A @ x, B], [link, None], [C @ x, system.D]]), size, nd)
+
+
+def regular_inverse(matrix: Real) -> Real | None:
+    """Return the inverse, or None if rounding the entries could make the matrix singular."""
+    try:
+        inverse = np.asarray(np.linalg.inv(matrix), float)
+    except np.linalg.LinAlgError:
+        return None
+    condition = float(np.sum(abs(inverse) * abs(matrix).T))
+    return inverse if condition < _SINGULAR else None
+
+
+def spectral_radius(matrix: Real) -> float:
+    """Return the largest modulus of an eigenvalue, or 0 for an empty matrix."""
+    return float(abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
+def _transformed(P: Real, matrix: DelayedMatrix, Q: Real) -> DelayedMatrix:
+    """Return ``P matrix Q``, with zeros where all but a rounding error cancels.
+
+    The zeros decide the index, and whether the system is neutral.
+    """
+    pairs = []
+    for delay, term in matrix:
+        product, size = P @ dense(term) @ Q, abs(P) @ abs(dense(term)) @ abs(Q)
+        pairs.append((delay, np.where(abs(product) * _SINGULAR > size, product, 0.0)))
+    return DelayedMatrix.of(pairs, (len(P), Q.shape[1]))
+
+
+def _split_descriptor(E: DelayedMatrix) -> tuple[Real, Real, int]:
+    """Find P and Q with ``P E_0 Q = diag(I, 0)``, such that the last rows of P annihilate E."""
+    stack, n = E.stack(), E.shape[0]
+    rows, columns = _equilibrate(abs(stack).sum(0))
+    scaled = stack * rows[:, None] * columns
+    P, nd = _compress(scaled.transpose(1, 0, 2).reshape(n, -1))
+    leading = P[:nd] @ (E.undelayed * rows[:, None] * columns)
+    Q, rank = _compress(leading.T)
+    if rank < nd:
+        raise InputError(
+            "E: an equation has a delayed derivative and no present one of its own, so the system "
+            "is of advanced type or differentiates a delayed signal"
+        )
+    P[:nd] = np.linalg.solve(leading @ Q[:nd].T, P[:nd])
+    return P * rows, columns[:, None] * Q.T, nd
+
+
+def _compress(matrix: Real) -> tuple[Real, int]:
+    """Return an orthogonal U, a permutation if it can, and r with ``(U matrix)[r:] = 0``."""
+    used = matrix.any(axis=1)
+    U, count = np.eye(len(matrix))[np.argsort(~used, kind="stable")], int(used.sum())
+    core = matrix[used][:, matrix.any(axis=0)]
+    vectors, values, _ = np.linalg.svd(core, full_matrices=core.shape[1] < count)
+    rank = int(np.sum(values > values.max(initial=0.0) / _SINGULAR))
+    if rank < count:
+        U[:count] = np.where(abs(vectors) > 1e-15, vectors, 0.0).T @ U[:count]
+    return U, rank
+
+
+def _equilibrate(size: Real) -> tuple[Real, Real]:
+    """Return powers of two that bring the largest entry of each row and column close to 1."""
+    rows, columns = np.ones(len(size)), np.ones(len(size))
+    for _ in range(12):
+        scaled = size * rows[:, None] * columns
+        for scale, largest in ((rows, scaled.max(1)), (columns, scaled.max(0))):
+            scale /= np.sqrt(np.where(largest > 0, largest, 1.0))
+    return np.exp2(np.round(np.log2(rows))), np.exp2(np.round(np.log2(columns)))
+
+
+def _balance(whole: Real, n: int, nd: int, max_delay: float) -> Real:
+    """Return powers of two that scale the states well, whatever units they came in.
+
+    LAPACK's balancing leaves one-way couplings as they are. So the logarithms of all couplings
+    are first levelled by least squares, which removes the units altogether. The inputs and the
+    outputs take part, as nodes n and n + 1, or a weak coupling would be levelled at their cost.
+    """
+    if n < 2:
+        return np.ones(n)
+    B, C, root = whole[:n, n:].sum(1), whole[n:, :n].sum(0), np.sqrt(whole[:nd, :nd])
+    size = np.zeros((n + 2, n + 2))
+    size[:n, :n], size[:n, n], size[-1, :n] = whole[:n, :n], B, C
+    cycles = (root * root.T).max(initial=0.0)
+    size[:nd] /= cycles or (1 / max_delay if max_delay else 1.0)
+    np.fill_diagonal(size, 0.0)
+    linked = size > 0
+    logs = np.log2(np.where(linked, size, 1.0))
+    links = linked + linked.T.astype(float)
+    laplacian = np.diag(links.sum(0) + 1e-9) - links
+    scale = np.exp2(np.round(np.linalg.solve(laplacian, logs.sum(1) - logs.sum(0))))
+    size *= scale / scale[:, None]
+    size[n] = size[-1]  # Closing the loop from the outputs to the inputs ties the states together.
+    scale = scale[:n] * dgebal(size[:-1, :-1], scale=1, permute=0)[3][:n]
+    # A common factor is left, which makes B and C equally large.
+    driven, seen = (B / scale).max(), (C * scale).max()
+    ratio = np.sqrt(driven / seen) if driven and seen else driven or 1 / (seen or 1.0)
+    return scale * np.exp2(np.round(np.log2(ratio)))

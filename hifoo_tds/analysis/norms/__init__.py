@@ -1,0 +1,1 @@
+"""The H-infinity and H2 norms."""

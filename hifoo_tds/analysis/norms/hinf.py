@@ -1,0 +1,185 @@
+"""The strong H-infinity norm, with bounds and a verdict on stability."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...kernels.jit import Real
+from ...model.blocks import real_array, real_number
+from ...model.errors import AccuracyWarning, InputError
+from ...model.system import System
+from ..bounds.boxes import Family
+from ..bounds.bracketing import Peaks, bracket_peaks
+from ..bounds.difference import Supremum, asymptotic_gain, multiples
+from ..forms.semi_explicit import SemiExplicitForm, normalized_form
+from ..spectrum.abscissa import rightmost
+from ..spectrum.stability import Stability, stability
+from .predictor_corrector import corrected_peaks
+
+METHODS = ("bracket", "predictor-corrector")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Norm:
+    """An H-infinity norm, with ``lower <= true norm <= upper``.
+
+    Attributes
+    ----------
+    value : float
+        The strong norm: the larger of `peak_gain` and `asymptotic_gain`. It is inf if the system
+        is not stable.
+    frequency : float
+        Where it is reached: inf at the high-frequency limit, NaN if the system is not stable.
+    lower, upper : float
+    closed : bool
+        Whether the bounds agree to the tolerance. If not, `notes` says why.
+    peak_gain, peak_frequency : float
+        The highest gain found for the delays exactly as given.
+    asymptotic_gain : float
+        The highest gain at high frequency under arbitrarily small changes of the delays.
+    peaks : ndarray
+        The frequencies of the peaks near the top, highest first.
+    stability : Stability or None
+        None if it was not checked.
+    notes : tuple of str
+    """
+
+    value: float
+    frequency: float
+    lower: float
+    upper: float
+    closed: bool
+    peak_gain: float = np.nan
+    peak_frequency: float = np.nan
+    asymptotic_gain: float = np.nan
+    peaks: Real = field(default_factory=lambda: np.zeros(0))
+    stability: Stability | None = None
+    notes: tuple[str, ...] = ()
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        text = f"H-infinity norm {self.value:.9g}"
+        if not np.isnan(self.frequency):
+            text += f" in [{self.lower:.10g}, {self.upper:.10g}], at frequency {self.frequency:.6g}"
+        if self.frequency == np.inf and self.peak_gain < self.value * (1 - 1e-5):
+            text += f"\n  nominal peak {self.peak_gain:.9g} at frequency {self.peak_frequency:.6g}"
+        return "\n".join([text, *(f"  note: {note}" for note in self.notes)])
+
+
+def hinfnorm(
+    system: System,
+    *,
+    method: str = "bracket",
+    tol: float = 1e-6,
+    check_stability: bool = True,
+    points: int | None = None,
+    frequencies: ArrayLike = (),
+) -> Norm:
+    """Return the strong norm, and warn if it could not be bracketed; see `hifoo_tds.hinfnorm`."""
+    if method not in METHODS:
+        raise InputError(f"method: expected one of {METHODS}, found {method!r}")
+    if not 1e-14 <= (tol := real_number("tol", tol)) < 1:
+        raise InputError(f"tol: expected a number from 1e-14 to below 1, found {tol!r}")
+    if points is not None:
+        if not (count := real_number("points", points)).is_integer() or count < 1:
+            raise InputError(f"points: expected a positive integer, found {points!r}")
+        points = int(count)
+    check_signals(system)
+    form = normalized_form(system)
+    guesses = abs(real_array("frequencies", frequencies).ravel())
+    verdict = stability(form) if check_stability else None
+    norm = checked_norm(form, verdict, tol, guesses, paper=method != "bracket", points=points)
+    if not norm.closed and not (verdict is not None and verdict.verdict == "marginal"):
+        warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
+    return _with_nominal_peak(form, norm) if norm.frequency == np.inf else norm
+
+
+def check_signals(system: System) -> None:
+    """Refuse a system that has no norm, for want of inputs or outputs."""
+    if not (system.ninputs and system.noutputs):
+        raise InputError(
+            "the norm needs inputs and outputs (B and C, or B1 and C1), found "
+            f"{system.ninputs} input(s) and {system.noutputs} output(s)"
+        )
+
+
+def checked_norm(
+    form: SemiExplicitForm,
+    verdict: Stability | None,
+    tol: float,
+    guesses: Real,
+    *,
+    budget: int | None = None,
+    paper: bool = False,
+    points: int | None = None,
+) -> Norm:
+    """Bracket the norm. With `paper`, the value is the predictor-corrector's if that is inside."""
+    notes = [] if verdict is None or verdict else [f"the system is {verdict}"]
+    undecided = verdict is not None and verdict.verdict == "undecided"
+    if notes and not (undecided and rightmost(form, strong=True, budget=1).real_part < 0):
+        sure = verdict is not None and verdict.verdict in ("unstable", "not strongly stable")
+        lower = np.inf if sure else 0.0
+        return Norm(np.inf, np.nan, lower, np.inf, sure, stability=verdict, notes=tuple(notes))
+
+    limit = asymptotic_gain(form.difference, tol / 4)
+    predicted = corrected_peaks(form, guesses, points) if paper else None
+    found = bracket_peaks(form, limit, tol, guesses if predicted is None else predicted[0], budget)
+    peaks, gains = found.frequencies, found.gains
+    if predicted is not None:
+        if max(predicted[1][0], limit.value) >= gains[0] * (1 - min(tol, 1e-8)):
+            peaks, gains = predicted
+        else:
+            notes.append(
+                f"the predictor-corrector missed the peak at frequency {peaks[0]:.6g} and gave "
+                f"{predicted[1][0]:.9g}; the value is the bracketing method's"
+            )
+    value = max(float(gains[0]), limit.value)
+    frequency = float(peaks[0]) if gains[0] >= limit.value * (1 - 1e-14) else np.inf
+    if peaks[0] > 0 and gains[0] <= limit.value * (1 + 1e-14):
+        frequency = np.inf
+    lower, upper = min(found.lower, value), np.inf if undecided else max(found.upper, value)
+    closed = bool(upper <= lower * (1 + 1.001 * tol))
+    if not closed:
+        cause = "stability is unconfirmed" if undecided else _cause(form, found, limit, tol)
+        notes.append(f"the bounds [{lower:.9g}, {upper:.9g}] did not close to {tol:g}: {cause}")
+    peak = float(gains[0]), float(peaks[0])
+    return Norm(
+        value, frequency, lower, upper, closed, *peak, limit.value, peaks, verdict, tuple(notes)
+    )
+
+
+def _cause(form: SemiExplicitForm, found: Peaks, limit: Supremum, tol: float) -> str:
+    """Say why a bracket stayed open."""
+    if np.isinf(found.gains[0]):
+        return "a root lies on the imaginary axis"
+    if limit.upper > found.lower * (1 + tol) and limit.lower:
+        return "the high-frequency limit could not be bounded closely over the delays' phases"
+    if found.exhausted and form.max_delay and limit.value > 0.999 * found.lower:
+        return "the gain keeps returning to its high-frequency limit"
+    if found.exhausted and found.lower:
+        return "the sweep reached its budget"
+    if np.isinf(found.upper):
+        return "no bound holds at some frequency"
+    if not found.lower:
+        return "every gain found is zero to within rounding"
+    return "rounding errors are too large beside the gain"
+
+
+def _with_nominal_peak(form: SemiExplicitForm, norm: Norm) -> Norm:
+    """Search again for the peak, which the bracket passed over as lying under the limit."""
+    part = form.difference
+    if len(part.delays) < 3 or np.isinf(norm.upper):  # With one delay, the gain nears the limit.
+        return norm
+    whole = multiples(part.delays)
+    limit = Supremum(0.0, 0.0, norm.upper, np.ones(0, complex))
+    if whole is not None:
+        limit = asymptotic_gain(part, 1e-4, whole[None])
+    found = bracket_peaks(form, limit, 1e-3, norm.peaks, min(20_000, Family.along_s(form).budget))
+    gain, frequency = max(
+        (float(found.gains[0]), float(found.frequencies[0])), (limit.value, np.inf)
+    )
+    return replace(norm, peak_gain=gain, peak_frequency=frequency, peaks=found.frequencies)

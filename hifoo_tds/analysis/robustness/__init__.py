@@ -1,0 +1,1 @@
+"""How far a stable system is from instability: margins, delay ranges and radii."""

@@ -1,0 +1,171 @@
+"""Find every frequency at which an eigenvalue of a stable system's response meets a line.
+
+On an interval of frequencies the response is enclosed by its tangent and a bound on the rest.
+Intervals whose enclosure misses the line are dropped and the others are halved, so no crossing
+can fall between two samples. All bounds are entrywise, so they do not depend on units.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.jit import Complex, Index, Real
+from ..forms.semi_explicit import SemiExplicitForm
+
+Mask = NDArray[np.bool_]
+
+_EPS = np.finfo(float).eps
+_BATCH_ENTRIES = 2**20
+_WORK = 4e9  # Of one search, in cubes of the matrix size; but see `CrossingFinder.budget`.
+
+
+class Cells(NamedTuple):
+    """Intervals ``w +- d``, on which eigenvalue i is near ``value[i] + slope[i] (omega - w)``.
+
+    In a fixed basis, the response differs from that diagonal matrix by at most `error`.
+    """
+
+    w: Real
+    d: Real
+    value: Complex
+    slope: Complex
+    error: Real
+    noise: Real  # The part of the diagonal of `error` that is rounding, and will not shrink.
+
+    def select(self, index: Mask | Index) -> "Cells":
+        """Return some of the intervals."""
+        return Cells._make(field[index] for field in self)
+
+
+class CrossingFinder:
+    """The crossings of the response of one square system, which has no roots on the axis."""
+
+    def __init__(self, form: SemiExplicitForm) -> None:
+        # Bordered, so that the response is the last diagonal block of the inverse of
+        # N(w) = jw mass - sum terms[k] exp(-jw delays[k]), wherever the delays are.
+        n, self.rank = form.n, form.terms.shape[1] - form.n
+        size, r = n + 2 * self.rank, self.rank
+        self.terms = np.zeros((len(form.delays), size, size))
+        self.terms[:, : n + r, : n + r] = form.terms
+        self.terms[0, n:-r, -r:], self.terms[0, -r:, n:-r] = -np.eye(r), -np.eye(r)
+        self.delays, self.mass = form.delays, np.diag(np.arange(size) < form.nd).astype(float)
+        self.budget = int(np.clip(_WORK / size**3, 4000, 150_000))  # Intervals left to examine.
+
+    def find(
+        self,
+        low: float,
+        high: float,
+        normal: complex,
+        offset: float,
+        matters: Callable[[Cells], Mask],
+    ) -> tuple[Cells, Cells]:
+        """Return the crossings of ``Re(normal z) = offset``, and the intervals left in doubt.
+
+        Intervals are given up as soon as `matters` says that a crossing in them would not.
+        """
+        edges = np.r_[low, np.geomspace(max(low, 1e-9 * high), high, 32)[1:]]
+        w, d = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        found = []
+        while True:
+            cells = self.enclose(w, d)
+            self.budget -= w.size
+            gap = abs((normal * cells.value).real - offset)
+            variation = abs((normal * cells.slope).real) * cells.d[:, None]
+            variation += np.einsum("kii->ki", cells.error)
+            open_ = ~_dominant(gap - variation, cells.error) & matters(cells)
+            flat = ((gap <= 4 * variation) & (variation < 2 * cells.noise)).any(axis=1)
+            done = (cells.d < 1e-12 * cells.w) | flat
+            found.append(cells.select(open_ & done))
+            cells = cells.select(open_ & ~done)
+            if not cells.w.size or 2 * cells.w.size > self.budget:
+                return Cells(*map(np.concatenate, zip(*found, strict=True))), cells
+            w, d = np.r_[cells.w - cells.d / 2, cells.w + cells.d / 2], np.tile(cells.d / 2, 2)
+
+    def enclose(self, w: Real, d: Real) -> Cells:
+        """Return the enclosures on the intervals ``w +- d``."""
+        batches = -(-w.size * self.terms.size // _BATCH_ENTRIES)
+        parts = [
+            self._enclose(w[k], d[k])
+            for k in np.array_split(np.arange(w.size), min(batches, w.size))
+        ]
+        return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _enclose(self, w: Real, d: Real) -> Cells:
+        r, width = self.rank, d[:, None, None]
+        factors, turn = np.exp(-1j * np.outer(w, self.delays)), np.outer(d, self.delays)
+        # A factor that turns far is not linearised: it stays within 2 of its value anyway.
+        rates = np.where(turn < 2, 1j * self.delays * factors, 0)
+        rests = np.minimum(turn**2 / 2, 2.0)[:, 1:, None, None]
+        N = 1j * w[:, None, None] * self.mass - np.tensordot(factors, self.terms, 1)
+        R = np.linalg.inv(N)
+        value, basis = np.linalg.eig(R[:, -r:, -r:])
+        basis[~(np.linalg.cond(basis) < 1e6)] = np.eye(r)  # Defective: keep the given basis.
+        left, right = np.linalg.solve(basis, R[:, -r:]), R[:, :, -r:] @ basis
+        slope = 1j * self.mass + np.tensordot(rates, self.terms, 1)
+
+        def change(L: Complex, M: Complex | None) -> tuple[Complex, Real]:
+            """Return the slope of ``L N M`` and a bound on its departure from the tangent."""
+            first, second = L @ slope, L[:, None] @ self.terms[1:]
+            if M is not None:
+                first, second = first @ M, second @ M[:, None]
+            return first, (rests * abs(second)).sum(axis=1)
+
+        def bound(L: Complex, M: Complex | None) -> Real:
+            first, rest = change(L, M)
+            return width * abs(first) + rest
+
+        series, converges = neumann(bound(R, None), bound(R, right))
+        first, error = change(left, right)
+        centre, off = left[:, :, -r:] @ basis, 1 - np.eye(r)
+        sizes = w[:, None, None] * self.mass + np.tensordot(
+            1 + np.outer(w, self.delays), abs(self.terms), 1
+        )
+        noise = 16 * _EPS * abs(left) @ sizes @ abs(right)
+        error += bound(left, None) @ series + (abs(centre) + width * abs(first)) * off + noise
+        error[~converges] = np.inf
+        value, tangent, noise = (np.einsum("kii->ki", M) for M in (centre, -first, noise))
+        return Cells(w, d, value, tangent, error, noise)
+
+
+def neumann(Q: Real, right: Real) -> tuple[Real, Mask]:
+    """Return ``(I + Q + Q^2 + ...) right`` for a stack of nonnegative Q, and where it converges.
+
+    Repeated squaring adds only nonnegative numbers, so small entries keep their accuracy.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(9):
+            right, Q = right + Q @ right, Q @ Q
+            Q[Q < 1e-150] = 0.0  # Products that underflow are very slow.
+            converges = Q.max(axis=(-2, -1), initial=0.0) < 1e-30
+            if converges.all():
+                break
+    return np.where(converges[..., None, None], right, 0.0), converges
+
+
+def _dominant(room: Real, error: Real) -> Mask:
+    """Whether eigenvalues `room` from the line stay off it, by the best scaled Gershgorin discs."""
+    clear = np.asarray((room > 0).all(axis=1))
+    if room.shape[1] > 1 and clear.any():
+        coupling = error[clear] * (1 - np.eye(room.shape[1])) / room[clear][:, :, None]
+        clear[clear] = abs(np.linalg.eigvals(coupling)).max(axis=1) < 1
+    return clear
+
+
+def tail(form: SemiExplicitForm, w: float) -> tuple[Real, Real]:
+    """Return a centre and an entrywise radius that hold the response at `w` and above.
+
+    They hold whatever the delays are. The radius is inf if a root cannot be ruled out there.
+    """
+    n, nd = form.n, form.nd
+    direct = form.terms[0, n:, nd:n], form.terms[0, nd:n, n:], form.terms[0, n:, n:]
+    sizes = abs(form.terms)
+    distance = np.hypot(w, np.diagonal(sizes[0])[:nd])  # The least of |jw - a| for each state.
+    sizes[0, range(n), range(n)] = 0.0
+    sizes = sizes.sum(axis=0)
+    sizes[:nd] /= distance[:, None]
+    states, converges = neumann(sizes[:n, :n], sizes[:n, n:])
+    total = sizes[n:, :n] @ states + sizes[n:, n:]
+    radius = np.maximum(total - abs(direct[0]) @ abs(direct[1]) - abs(direct[2]), 0.0)
+    return direct[0] @ direct[1] + direct[2], np.where(converges, radius, np.inf)

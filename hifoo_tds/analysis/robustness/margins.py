@@ -1,0 +1,250 @@
+"""Gain, phase and delay margins, one loop at a time.
+
+The search runs on the complementary sensitivity ``T = L / (1 + L)``, which is stable even where
+L has poles on the axis. The gain k is critical where ``T = 1 / (1 - k)``, so where T is real,
+and ``|L| = 1`` where ``Re T = 1/2``.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.jit import Complex, Real
+from ...model.connect.assemble import closed
+from ...model.errors import AccuracyWarning, InputError
+from ...model.plant import Plant
+from ...model.system import System
+from ..bounds.difference import asymptotic_gain, difference_radius
+from ..forms.scales import frequency_range
+from ..forms.semi_explicit import SemiExplicitForm, normalized_form
+from ..spectrum.stability import stability
+from .crossings import Cells, CrossingFinder, Mask, tail
+
+MOST_STATES = 400
+_MOST_BANDS = 40  # Each reaches four times as high as the last.
+_FAINT = 1e-6  # A gain margin beyond 120 dB counts as infinite.
+_TAIL = 1e-3  # How closely a margin that is approached at infinite frequency is pursued.
+
+
+class LoopMargins(NamedTuple):
+    """How much one loop tolerates while the others stay closed; see `Margins`."""
+
+    gain: float
+    gain_frequency: float
+    gain_reduction: float
+    gain_reduction_frequency: float
+    phase: float
+    phase_frequency: float
+    delay: float
+    delay_frequency: float
+
+
+@dataclass(frozen=True, repr=False)
+class Margins:
+    """The stability margins of a feedback loop: the smallest over its channels.
+
+    Attributes
+    ----------
+    stable : bool
+        Whether the root count shows the closed loop to be strongly stable. If not, it has no
+        margins, and they are NaN.
+    gain, gain_reduction : float
+        The loop stays stable when its gain is multiplied by any factor between `gain_reduction`
+        and `gain`. Factors beyond 1e-6 and 1e6 are given as 0 and inf.
+    phase : float
+        The extra lag, in degrees, that makes it unstable; negative if a smaller lead does so.
+    delay : float
+        The shortest extra delay that makes it unstable.
+    loops : tuple
+        For each channel, these four, and where each is reached: ``gain_frequency``,
+        ``gain_reduction_frequency``, ``phase_frequency`` and ``delay_frequency``.
+    notes : tuple of str
+        Why the loop is not stable, or why a margin is only a bound.
+    """
+
+    stable: bool
+    gain: float
+    gain_reduction: float
+    phase: float
+    delay: float
+    loops: tuple[LoopMargins, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        lines = ["Closed loop: " + ("stable" if self.stable else "NOT shown to be stable")]
+        for k, loop in enumerate(self.loops):
+            lines += [f"  Loop {k}, with the others closed"] * (len(self.loops) > 1)
+            titles = ("gain margin", "gain reduction margin", "phase margin", "delay margin")
+            for title, value, w in zip(titles, loop[::2], loop[1::2], strict=True):
+                unit = " degrees" * (title == "phase margin")
+                place = "" if np.isnan(w) else f"  at frequency {w:.5g}"
+                lines.append(f"    {title}: {value:.5g}{unit}{place}")
+        return "\n".join(lines + [f"  note: {note}" for note in self.notes])
+
+
+def loop_transfer(plant: Plant, controller: System) -> System:
+    """Return ``L = -K P22``, the loop opened at the plant's inputs, for negative feedback."""
+    if controller.shape != (plant.ncon, plant.nmeas):
+        raise InputError(
+            f"controller: expected {plant.nmeas} input(s) and {plant.ncon} output(s) to fit the "
+            f"plant, found {controller.ninputs} and {controller.noutputs}"
+        )
+    return -controller * System._of(plant.E, plant.A, plant.B2, plant.C2, plant.D22)
+
+
+def single_loops(loop: System) -> list[System]:
+    """Return the loop transfer function of each channel, with the others closed."""
+    size = loop.ninputs
+    if loop.noutputs != size or not size:
+        raise InputError(f"loop: expected a square system, found {loop.noutputs} x {size}")
+    if size == 1:
+        return [loop]
+    return [closed(loop, System(D=np.diag(row - 1)))[i, i] for i, row in enumerate(np.eye(size))]
+
+
+def loop_margins(loop: System) -> Margins:
+    """Return the margins of `loop` under unit negative feedback."""
+    singles, size = single_loops(loop), loop.ninputs
+    if loop.nstates > MOST_STATES:
+        raise InputError(
+            f"loop: expected at most {MOST_STATES} states for margins, found {loop.nstates}; "
+            "reduce the model first"
+        )
+    T = closed(loop, System(D=-np.eye(size)))
+    verdict = stability(T)
+    if not verdict:
+        note = f"the closed loop is {verdict.verdict}: {verdict.reason}".removesuffix(": ")
+        if verdict.verdict == "undecided":
+            warnings.warn(note, AccuracyWarning, stacklevel=3)
+        return Margins(False, np.nan, np.nan, np.nan, np.nan, notes=(note,))
+
+    loops, notes = [], []
+    for i, single in enumerate(singles):
+        channel = _Channel(normalized_form(T[i, i]), normalized_form(single))
+        doubts = channel.run(frequency_range(T)[1])
+        loops.append(channel.result())
+        notes += [f"loop {i}: {doubt}" if size > 1 else doubt for doubt in doubts]
+    for note in notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=3)
+    gain, _, reduction, _, phase, _, delay, _ = zip(*loops, strict=True)
+    worst = min(gain), max(reduction), min(phase, key=abs), min(delay)
+    return Margins(True, *worst, tuple(loops), tuple(notes))
+
+
+class _Channel:
+    """The search in one loop. Each margin is held as (value, frequency)."""
+
+    def __init__(self, closed_loop: SemiExplicitForm, open_loop: SemiExplicitForm) -> None:
+        self.real, self.unit, self.open_loop = (
+            CrossingFinder(closed_loop),
+            CrossingFinder(closed_loop),
+            open_loop,
+        )
+        self.gain = self.phase = self.delay = (np.inf, np.nan)
+        self.reduction = (0.0, np.nan)
+        self.known = [-_FAINT, 1 + _FAINT]  # T is known to cross the real axis this far out.
+        self.doubts: list[str] = []
+
+    def result(self) -> LoopMargins:
+        return LoopMargins(*map(float, (*self.gain, *self.reduction, *self.phase, *self.delay)))
+
+    def run(self, high: float) -> list[str]:
+        """Search band after band until the rest cannot matter. Return what stays in doubt."""
+        at_rest = self.real.enclose(np.zeros(1), np.zeros(1))
+        self._record_real(at_rest.value[:, 0].real, at_rest.w)
+        centre, limit = (float(x[0, 0]) for x in tail(self.open_loop, np.inf))
+        low, gains, phases = 0.0, True, True
+        for band in range(_MOST_BANDS):
+            radius = float(tail(self.open_loop, high)[1][0, 0])
+            gains = gains and self._search_real(low, high)
+            gains = gains and not self._gain_tail(centre, radius, limit)
+            phases = phases and self._search_unit(low, high) and abs(abs(centre) - 1) <= radius
+            # If even the limit of the tail meets the critical set, no band will be the last.
+            last, enough = band == _MOST_BANDS - 1, band >= 2
+            if gains and (last or (enough and abs(centre + 1) <= limit)):
+                gains = self._doubt("gain", high)
+            if phases and (last or (enough and abs(abs(centre) - 1) <= limit + 1e-9)):
+                phases = self._doubt("phase and delay", high)
+            if not gains and not phases:
+                break
+            low, high = high, 4 * high
+        # With a gain of 1 or more at infinite frequency, any extra delay brings unstable roots.
+        if abs(centre) + limit >= 1 and (
+            difference_radius(self.open_loop)[0] >= 1
+            or asymptotic_gain(self.open_loop.difference, _TAIL).value >= 1
+        ):
+            self.delay = (0.0, np.inf)
+        return self.doubts
+
+    def _doubt(self, kind: str, w: float) -> bool:
+        self.doubts.append(
+            f"the {kind} margins may be narrower: crossings above frequency {w:.4g} could not be "
+            "ruled out"
+        )
+        return False
+
+    def _gain_tail(self, centre: float, radius: float, limit: float) -> bool:
+        """Whether the frequencies that remain, where L is in this disc, are settled."""
+
+        def critical(radius: float) -> tuple[float, float]:
+            """The gains nearest to 1, below and above, that take the disc to -1."""
+            near, far = -centre - radius, -centre + radius
+            return (1 / near, np.inf) if near > 1 else (0.0, 1 / far if far > _FAINT else np.inf)
+
+        (below, above), (least, most) = critical(radius), critical(limit)
+        if below <= self.reduction[0] and above >= self.gain[0]:
+            return True
+        if below > least * (1 + _TAIL) or above < most * (1 - _TAIL) or most <= 1:
+            return False
+        self.reduction = max(self.reduction, (below, np.inf), key=lambda pair: pair[0])
+        self.gain = min(self.gain, (above, np.inf), key=lambda pair: pair[0])
+        return True
+
+    def _search_real(self, low: float, high: float) -> bool:
+        def matters(cells: Cells) -> Mask:
+            T, slope, error = cells.value[:, 0], cells.slope[:, 0] * cells.d, cells.error[:, 0, 0]
+            left, right = T.real - abs(slope.real) - error, T.real + abs(slope.real) + error
+            certain = abs(slope.imag) > abs(T.imag) + error
+            self.known[0] = right[certain].min(initial=self.known[0])
+            self.known[1] = left[certain].max(initial=self.known[1])
+            # What is already recorded need not be found again, even if T stays there.
+            lowest = min(self.known[0], (1 + 1e-9) / (1 - self.gain[0]))
+            highest = max(self.known[1], (1 + 1e-9) / (1 - self.reduction[0]))
+            return (left <= lowest) | (right >= highest)
+
+        found, left = self.real.find(low, high, 1j, 0.0, matters)
+        self._record_real(found.value[:, 0].real, found.w)
+        return self._doubt("gain", (left.w - left.d).min()) if left.w.size else True
+
+    def _record_real(self, values: Real, frequencies: Real) -> None:
+        for T, w in zip(values, frequencies, strict=True):
+            if T < -_FAINT and self.gain[0] > 1 - 1 / T:
+                self.gain = (1 - 1 / T, w)
+            if T > 1 + _FAINT and self.reduction[0] < 1 - 1 / T:
+                self.reduction = (1 - 1 / T, w)
+
+    def _search_unit(self, low: float, high: float) -> bool:
+        found, left = self.unit.find(low, high, 1.0, 0.5, lambda cells: cells.w >= 0)
+        for T, w in zip(*crossovers(found), strict=True):
+            lag = float(np.angle(T / (T - 1)))  # The angle of -L.
+            if abs(np.degrees(lag)) < abs(self.phase[0]):
+                self.phase = (np.degrees(lag) if w else 180.0, w)
+            if w and lag % (2 * np.pi) / w < self.delay[0]:
+                self.delay = (lag % (2 * np.pi) / w, w)
+        return self._doubt("phase and delay", (left.w - left.d).min()) if left.w.size else True
+
+
+def crossovers(found: Cells) -> tuple[Complex, Real]:
+    """Return the eigenvalues that lie on ``Re = 1/2``, and their frequencies.
+
+    A curve that touches the line at frequency zero stays on it, within rounding, for a while.
+    That stretch is reported as zero.
+    """
+    found = found.select(np.argsort(found.w))
+    apart = found.w - 8 * found.d > np.r_[0.0, (found.w + 8 * found.d)[:-1]]
+    w = np.where(np.cumsum(apart) > 0, found.w, 0.0)
+    gap = abs(found.value.real - 0.5)
+    rows, columns = np.nonzero(gap <= np.maximum(gap.min(axis=1, keepdims=True), 1e-9))
+    return found.value[rows, columns], w[rows]

@@ -1,0 +1,1 @@
+"""Characteristic roots: finding them, counting them, and the verdict on stability."""

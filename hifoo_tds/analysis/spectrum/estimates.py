@@ -1,0 +1,77 @@
+"""Estimates of characteristic roots by Chebyshev collocation, and their Newton correction."""
+
+from functools import cache
+
+import numpy as np
+
+from ...kernels.bounds.newton import correct_roots
+from ...kernels.jit import Complex, Real
+from ..forms.limits import batch_size
+from ..forms.semi_explicit import SemiExplicitForm
+
+_EPS = np.finfo(float).eps
+
+
+@cache
+def chebyshev(N: int) -> tuple[Real, Real, Real]:
+    """Return the N + 1 extremal nodes from 1 to -1, their barycentric weights, and d/dx there."""
+    nodes = np.sin(np.pi * (N - 2 * np.arange(N + 1)) / (2 * N))
+    weights = np.resize([1.0, -1.0], N + 1)
+    weights[[0, -1]] /= 2
+    derivative = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(N + 1))
+    return nodes, weights, derivative - np.diag(derivative.sum(axis=1))
+
+
+def lagrange(N: int, x: Real) -> Real:
+    """Return the Lagrange polynomials of those nodes at `x`, one row for each point."""
+    nodes, weights, _ = chebyshev(N)
+    distances = x[:, None] - nodes
+    ratios = weights / np.where(distances == 0, 1e-300, distances)
+    return ratios / ratios.sum(axis=1, keepdims=True)
+
+
+def history_size(form: SemiExplicitForm) -> int:
+    """Return how many signals have a history to discretise."""
+    delayed = abs(form.dynamics.terms[1:]).sum(axis=0)
+    return int(min(delayed.any(axis=0).sum(), delayed.any(axis=1).sum()))
+
+
+def estimate_roots(form: SemiExplicitForm, N: int, shift: complex = 0.0) -> Complex:
+    """Return the eigenvalues of the generator, discretised at N points of history.
+
+    They approximate the roots within about ``N / max_delay`` of `shift`.
+    """
+    form = form.dynamics
+    n, nd, h = form.n, form.nd, form.delays
+    terms = form.terms * np.exp(-shift * h)[:, None, None] if shift else form.terms
+    delayed = abs(terms[1:]).sum(axis=0)
+    if delayed.any(axis=1).sum() < delayed.any(axis=0).sum():
+        terms, delayed = terms.transpose(0, 2, 1), delayed.T
+    past = np.flatnonzero(delayed.any(axis=0))
+    size = n + N * past.size
+    L = np.zeros((size, size), terms.dtype)
+    L[:n, :n] = terms[0]
+    if past.size:
+        # Column i of `mesh` lists the unknowns that hold signal past[i] at the nodes.
+        mesh = np.vstack([past, n + np.arange(N * past.size).reshape(N, -1)])
+        weights = lagrange(N, 1 - 2 * h[1:] / h[-1])
+        L[:n, mesh] += np.einsum("kj,kri->rji", weights, terms[1:, :, past])
+        L[mesh[1:, None], mesh] = chebyshev(N)[2][1:, :, None] * (2 / h[-1])
+    L[range(nd), range(nd)] -= shift
+    if n > nd:
+        rest = np.r_[:nd, n:size]
+        algebraic = np.linalg.solve(L[nd:n, nd:n], L[nd:n, rest])
+        L = L[np.ix_(rest, rest)] - L[rest, nd:n] @ algebraic
+    return np.asarray(np.linalg.eigvals(L) + shift, complex)
+
+
+def newton(
+    form: SemiExplicitForm, starts: Complex, floor: float, tol: float = 4 * _EPS
+) -> tuple[Complex, Real]:
+    """Correct `starts`; return the limits and their uncertainties, inf where there is none."""
+    form = form.dynamics
+    s, errors = starts.astype(complex), np.full(len(starts), np.inf)
+    size = max(1, batch_size(form.n, len(form.delays)) // 8)
+    for part in (slice(i, i + size) for i in range(0, len(s), size)):
+        correct_roots(form.terms, form.delays[None], form.nd, s[part], errors[part], floor, tol)
+    return s, errors

@@ -1,0 +1,1 @@
+"""From plain values, as MATLAB lays them out, to models."""

@@ -1,0 +1,1 @@
+"""Enclosures of a response, Newton's method for roots, and the paper's operator."""

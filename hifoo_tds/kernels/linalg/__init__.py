@@ -1,0 +1,1 @@
+"""Small dense algebra, on one matrix or on eight at once."""

@@ -1,0 +1,1 @@
+"""The closed loop, evaluated from a plant's sampled response."""

@@ -1,0 +1,131 @@
+"""A plant's cached frequency response, and its interpolation between the samples."""
+
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..jit import Complex, Real, kernel
+from ..linalg.lanes import LANES, load, pack, packs, real, store
+
+EXTRA = 2000  # Samples that one scan may add to the grid.
+# What is known of a sample. The last is 0, or on a rough panel the frequency that M is from.
+FREQUENCY, GAIN, COSINE, SINE, ROUGH = range(5)
+
+
+class Response(NamedTuple):
+    """M on the line ``s = shift + jw``, as values at Chebyshev nodes of adjoining panels."""
+
+    edges: Real
+    values: Complex  # (panels, nodes, nz + ny, nw + nu)
+    smooth: NDArray[np.bool_]  # Where not, M oscillates faster than the nodes resolve.
+    nodes: Real
+    weights: Real
+    grid: Real  # (blocks, LANES, 5): the samples that every scan takes, from 0 up.
+    samples: Real  # M there, packed.
+    gain0: Complex
+    delays: Real  # The controller's.
+    shift: float
+    ports: float  # If not 0, the controller's states join w and z, with this gain.
+    winding: Real  # The phase of a stabilising controller's det N at 0, and its total turn.
+
+
+class Workspace(NamedTuple):
+    """Arrays that the scans of one thread reuse."""
+
+    M: Real
+    K: Real
+    W: Real
+    T: Real
+    gram: Real
+    spare: Real
+    block: Real  # Eight samples.
+    trace: Real  # All samples of a scan.
+    hot: Real  # Where recent scans peaked; the first is the last scan's highest.
+    winding: Real
+
+
+def workspace(response: Response, theta_shape: tuple[int, ...]) -> Workspace:
+    """Return this thread's arrays for controllers of this shape, with no memory of past scans."""
+    sizes = response.gain0.shape, response.values.shape[1:], len(response.grid), response.ports > 0
+    space = _allocate(threading.get_ident(), theta_shape, *sizes)
+    space.hot[:] = 0.0
+    return space
+
+
+@lru_cache(64)
+def _allocate(
+    thread: int,
+    theta_shape: tuple[int, ...],
+    signals: tuple[int, int],
+    panel: tuple[int, int, int],
+    blocks: int,
+    has_ports: bool,
+) -> Workspace:
+    (nu, ny), (nodes, rows, columns), size = signals, panel, theta_shape[1]
+    ports = size - nu if has_ports else 0
+    nz, nw = rows - ny + ports, columns - nu + ports
+    shapes = (rows, columns), theta_shape[1:], (size, size + nw), (nz, nw), (min(nz, nw) + 1,) * 2
+    M, K, W, T, gram, spare = (packs(*shape) for shape in (*shapes, (1, nodes)))
+    block, trace = np.zeros((LANES, 5)), np.zeros((LANES * blocks + EXTRA, 5))
+    return Workspace(M, K, W, T, gram, spare, block, trace, np.zeros(LANES), np.zeros(2))
+
+
+def with_grid(response: Response, w: Real) -> Response:
+    """Return `response` with these ascending frequencies as its grid."""
+    grid = np.zeros((-(-len(w) // LANES), LANES, 5))
+    grid[:, :, FREQUENCY] = np.pad(w, (0, -len(w) % LANES), mode="edge").reshape(-1, LANES)
+    samples, spare = packs(len(grid), *response.values.shape[2:]), packs(1, len(response.nodes))
+    for block, M in zip(grid, samples, strict=True):
+        interpolate(*response[:5], block, spare, M)
+    return response._replace(grid=grid, samples=samples)
+
+
+@kernel
+def interpolate(
+    edges: Real,
+    values: Complex,
+    smooth: NDArray[np.bool_],
+    nodes: Real,
+    weights: Real,
+    block: Real,
+    shares: Real,
+    M: Real,
+) -> None:
+    """Set `M` to the response at a block's frequencies. On a rough panel take the nearest node."""
+    lane = 0
+    while lane < LANES:
+        panel, above = 0, len(edges) - 1
+        while above - panel > 1:
+            middle = (panel + above) // 2
+            panel, above = (
+                (middle, above) if edges[middle] <= block[lane, FREQUENCY] else (panel, middle)
+            )
+        a, b, first = edges[panel], edges[above], lane
+        for q in range(len(nodes)):
+            store(shares, 0, q, 0.0)
+        while lane == first or (lane < LANES and a <= block[lane, FREQUENCY] < b):
+            x, total, nearest = (2.0 * block[lane, FREQUENCY] - a - b) / (b - a), 0.0, 0
+            if smooth[panel]:
+                for q in range(len(nodes)):
+                    shares[0, q, lane] = weights[q] / (x - nodes[q] + 1e-100)
+                    total += shares[0, q, lane]
+                total = 1.0 / total
+                for q in range(len(nodes)):
+                    shares[0, q, lane] *= total
+            else:
+                for q in range(len(nodes)):
+                    nearest = q if abs(x - nodes[q]) < abs(x - nodes[nearest]) else nearest
+                shares[0, nearest, lane] = 1.0
+            block[lane, ROUGH] = (
+                0.0 if smooth[panel] else a + 0.5 * (b - a) * (1.0 + nodes[nearest])
+            )
+            lane += 1
+        for i in range(M.shape[0]):
+            for j in range(M.shape[1]):
+                entry = load(M, i, j) if first else pack(0.0j)
+                for q in range(len(nodes)):
+                    entry = entry + real(load(shares, 0, q)) * values[panel, q, i, j]
+                store(M, i, j, entry)

@@ -1,0 +1,159 @@
+"""The closed loop's strong gain at infinite frequency, inside the optimiser."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Complex, Index, Real, inner
+from ..linalg.dense import largest_singular_value, modulus, solve
+
+_MOST_RADIUS = 0.98  # Nearer to 1 a loop is fragile, and its roots are slow to count.
+
+
+class Torus(NamedTuple):
+    """The loop's difference part without the controller, and a grid of its free phases."""
+
+    terms: Real  # (K, n + nz, n + nw), with the algebraic states ending in u, then y.
+    n: int
+    slots: Index  # The term that each of the controller's delays belongs to.
+    sizes: Real  # Each term's factor exp(-shift h).
+    rates: Real  # (axes, K): the phases of the terms.
+    grid: Real
+    neighbours: Index
+    spacing: float
+    neutral: bool
+
+
+@inner
+def with_controller(torus: Torus, theta: Real, nu: int, ny: int) -> Real:
+    """Return the terms with the controller's feedthrough in place."""
+    terms, n = torus.terms.copy(), torus.n
+    order = theta.shape[1] - nu
+    for k in range(len(torus.slots)):
+        for i in range(nu):
+            for j in range(ny):
+                terms[torus.slots[k], n - ny - nu + i, n - ny + j] += theta[k, order + i, order + j]
+    return terms
+
+
+@inner
+def leading_sign(terms: Real, n: int) -> float:
+    """Return the sign of the determinant of the undelayed algebraic equations."""
+    F = np.zeros((n, n), np.complex128)
+    for i in range(n):
+        for j in range(n):
+            F[i, j] = terms[0, i, j]
+    return math.copysign(1.0, solve(F, n, n).real)
+
+
+@inner
+def assemble(torus: Torus, terms: Real, phases: Real, factors: Complex, G: Complex) -> None:
+    """Set the terms' `factors` at these phases, and their sum `G`."""
+    K, rows, columns = terms.shape
+    for k in range(K):
+        angle = 0.0
+        for a in range(len(phases)):
+            angle += phases[a] * torus.rates[a, k]
+        factor = factors[k] = cmath.rect(torus.sizes[k], angle) if angle else torus.sizes[k] + 0.0j
+        for i in range(rows):
+            for j in range(columns):
+                G[i, j] = (G[i, j] if k else 0.0j) + factor * terms[k, i, j]
+
+
+@inner
+def complement(G: Complex, n: int, T: Complex) -> bool:
+    """Set ``T = D - C F^-1 B`` for ``G = [F B; C D]``, and B to ``F^-1 B``. False if singular."""
+    if solve(G, n, G.shape[1]) == 0.0:
+        return False
+    for i in range(T.shape[0]):
+        for j in range(T.shape[1]):
+            total = G[n + i, n + j]
+            for r in range(n):
+                total -= G[n + i, r] * G[r, n + j]
+            T[i, j] = total
+    return True
+
+
+@inner
+def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> float:
+    """Return the highest gain over the phases; inf unless the loop is strongly stable there.
+
+    Peaks well under `rival` are not refined.
+    """
+    K, rows, columns = terms.shape
+    n, (count, axes) = torus.n, torus.grid.shape
+    G, factors = np.zeros((rows, columns), np.complex128), np.zeros(K, np.complex128)
+    T = np.zeros((rows - n, columns - n), np.complex128)
+    gram, pair = np.zeros((rows, rows), np.complex128), np.zeros((n, 2 * n), np.complex128)
+    gains, phases, best = np.zeros(count), np.zeros(axes), -1.0
+    for g in range(count):
+        assemble(torus, terms, torus.grid[g], factors, G)
+        if (torus.neutral and not _contracts(terms, G, n, pair)) or not complement(G, n, T):
+            return np.inf
+        gains[g] = largest_singular_value(T, gram)
+        rival = max(rival, gains[g])
+
+    for g in range(count):
+        gain, is_peak = gains[g], True
+        for other in torus.neighbours[g]:
+            is_peak = is_peak and (gains[other] < gain or (gains[other] == gain and other >= g))
+        if not is_peak:
+            continue
+        for a in range(axes):
+            phases[a] = torus.grid[g, a]
+        # Parabolic steps along each axis in turn, on a stencil that follows the steps' length.
+        width = torus.spacing / 2.0
+        for _ in range(40 if gain > 0.8 * rival else 0):
+            before, longest = gain, 0.0
+            for a in range(axes):
+                centre, best_step, step = phases[a], 0.0, -width
+                middle = below = gain
+                for stage in range(3):
+                    phases[a] = centre + step
+                    assemble(torus, terms, phases, factors, G)
+                    value = largest_singular_value(T, gram) if complement(G, n, T) else np.inf
+                    if value > gain:
+                        gain, best_step = value, step
+                    if stage == 0:
+                        below, step = value, width
+                    elif stage == 1:
+                        slope, bend = (value - below) / 2.0, 2.0 * middle - value - below
+                        step = width * slope / max(bend, abs(slope) / 2.0 + 1e-300)
+                phases[a], longest = centre + best_step, max(longest, abs(best_step))
+            if gain - before <= 1e-13 * gain and width < 0.02 * torus.spacing:
+                break
+            if longest < width / 2.0 and gain + 10.0 * (gain - before) < 0.99 * rival:
+                break
+            width = max(min(longest, width), width / 100.0, 1e-6)
+        if gain > best:
+            best, rival = gain, max(rival, gain)
+            for a in range(axes):
+                best_phases[a] = phases[a]
+    return best if best >= 0.0 else np.inf
+
+
+@inner
+def _contracts(terms: Real, G: Complex, n: int, pair: Complex) -> bool:
+    """Whether the difference equation's spectral radius is small enough, by repeated squaring."""
+    for i in range(n):
+        for j in range(n):
+            pair[i, j], pair[i, n + j] = terms[0, i, j], (G[i, j] - terms[0, i, j]) / _MOST_RADIUS
+    if solve(pair, n, 2 * n) == 0.0:
+        return False
+    for _ in range(12):
+        size = 0.0
+        for i in range(n):
+            for j in range(n):
+                pair[i, j] = pair[i, n + j]
+                size += modulus(pair[i, j]) ** 2
+        if size < 1.0 or not math.isfinite(size):
+            return size < 1.0
+        for i in range(n):
+            for j in range(n):
+                total = 0.0j
+                for r in range(n):
+                    total += pair[i, r] * pair[r, j]
+                pair[i, n + j] = total
+    return False

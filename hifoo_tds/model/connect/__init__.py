@@ -1,0 +1,1 @@
+"""Interconnections in state space."""

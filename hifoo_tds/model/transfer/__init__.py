@@ -1,0 +1,1 @@
+"""Transfer functions: ratios of quasi-polynomials, and their realisation."""

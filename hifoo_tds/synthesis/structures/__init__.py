@@ -1,0 +1,1 @@
+"""Controller structures, and their maps from parameters to controllers."""

@@ -1,0 +1,1 @@
+"""Fast, unchecked evaluations of a closed loop, with gradients."""

@@ -1,0 +1,78 @@
+"""The closed loop as an affine function of the controller ``theta = [A B; C D]``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
+from ...kernels.jit import Real
+from ...model.connect.loop import close_loop
+from ...model.controller import Controller
+from ...model.delayed import DelayedMatrix
+from ...model.plant import Plant
+from ...model.system import System
+
+
+class AffineLoop:
+    """One plant's loop in standard form, with the states (x1, xK, x2, u, y).
+
+    With `ports`, the controller's states join w and z. `theta` has one matrix for each of the
+    controller's `delays`.
+    """
+
+    def __init__(self, plant: Plant, order: int, delays: Real, ports: float = 0.0) -> None:
+        self.plant, self.order, self.delays, self.ports = plant, order, delays, ports
+        self.open = P = normalized_form(plant.system)
+        (nz, nw), nu, ny = plant.D11.shape, plant.ncon, plant.nmeas
+        nd, n, extra = P.nd + order, P.n + order + nu + ny, order if ports else 0
+        x = np.r_[: P.nd, nd : P.n + order]
+        xK, u, y = np.arange(P.nd, nd), np.arange(n - ny - nu, n - ny), np.arange(n - ny, n)
+
+        # A controller's delay that is within rounding of the plant's is the same delay.
+        merged = DelayedMatrix.of([(h, np.ones((1, 1))) for h in [*P.delays, *delays]], (1, 1))
+        every = np.array(merged.delays)
+        own, self.slots = (np.searchsorted(every, h, "right") - 1 for h in (P.delays, delays))
+        terms = np.zeros((len(every), n + nz + extra, n + nw + extra))
+        terms[np.ix_(own, np.r_[x, n : n + nz, y], np.r_[x, n : n + nw, u])] = P.terms
+        terms[0, np.r_[u, y], np.r_[u, y]] = -1.0
+        if ports:
+            terms[0, xK, n + nw + np.arange(order)] = terms[0, n + nz + np.arange(order), xK] = (
+                ports
+            )
+        self.base = SemiExplicitForm(terms, every, n, nd)
+        self._place = np.ix_(self.slots, np.r_[xK, u], np.r_[xK, y])
+
+    @property
+    def entries(self) -> int:
+        """The number of entries in the plant's transfer matrix."""
+        rows, columns = self.open.terms.shape[1:]
+        return (rows - self.open.n) * (columns - self.open.n)
+
+    def at(self, theta: Real) -> SemiExplicitForm:
+        """Return the loop, not normalised."""
+        terms = self.base.terms.copy()
+        terms[self._place] += theta
+        return SemiExplicitForm(terms, self.base.delays, self.base.n, self.base.nd)
+
+    def eliminated(self, theta: Real) -> SemiExplicitForm:
+        """Return the loop without u and y as states, where that is possible."""
+        return normalized_form(
+            close_loop(self.plant, controller_of(theta, self.order, self.delays))
+        )
+
+    def pull(self, gradient: Real) -> Real:
+        """Turn a gradient by the loop's terms into one by `theta`."""
+        return gradient[self._place]
+
+
+def controller_of(theta: Real, order: int, delays: Real) -> Controller:
+    """Split `theta` into a controller."""
+    whole, k = DelayedMatrix.of(zip(delays, theta, strict=True), theta.shape[1:]), order
+    blocks = whole[:k, :k], whole[:k, k:], whole[k:, :k], whole[k:, k:]
+    return Controller.from_system(System._of(DelayedMatrix.identity(k), *blocks))
+
+
+def matrix_of(controller: Controller) -> DelayedMatrix:
+    """Join a controller's blocks into ``[A B; C D]``."""
+    K = controller.system
+    return DelayedMatrix.block([[K.A, K.B], [K.C, K.D]])
