@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import io
 from ..synthesis import design as synthesis
@@ -15,6 +16,8 @@ from ..synthesis.goals import Goal, SearchOptions
 from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures.patterns import Structure
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class DesignResult(Design):
@@ -142,45 +145,28 @@ def design(
     AccuracyWarning
         If the result is not fully certified; its ``notes`` say why.
     """
-    goals = _goals(plant)
-    first = next((goal.plant for goal in goals if not isinstance(goal.plant, str)), None)
-    request = Request(
-        order=order,
-        structure=structure,
-        objective=objective,
-        strictly_proper=bool(strictly_proper),
-        initial=tuple(io.as_controller(K, first) for K in _listed(initial)),
-        starts=starts,
-        seed=seed,
-        time_limit=time_limit,
-        decay_rate=decay_rate,
-        method=method,
-        controller_penalty=controller_penalty,
-        options=options or SearchOptions(),
-    )
-    return DesignResult(**vars(synthesis.design(goals, request, workers, executor, progress)))
+    return DesignResult(**vars(synthesis.design(*_job(**locals()))))
 
 
-def sweep_orders(
-    plant: Any,
-    orders: Iterable[int],
-    *,
-    objective: str = "hinf",
-    strictly_proper: bool = False,
-    initial: Any = None,
-    starts: int | None = None,
-    seed: int = 0,
-    time_limit: float | None = None,
-    decay_rate: float | None = None,
-    workers: int | None = None,
-) -> list[DesignResult]:
+def takes_design_options(function: _Function) -> _Function:
+    """Show `design`'s keywords in the signature of a function that passes them on to it."""
+    own = inspect.signature(function)
+    kept = {p.name: p for p in own.parameters.values() if p.kind != p.VAR_KEYWORD}
+    shared = inspect.signature(design).parameters.values()
+    added = [p for p in shared if p.kind == p.KEYWORD_ONLY and p.name not in kept]
+    vars(function)["__signature__"] = own.replace(parameters=[*kept.values(), *added])
+    return function
+
+
+@takes_design_options
+def sweep_orders(plant: Any, orders: Iterable[int], **options: Any) -> list[DesignResult]:
     """Design for rising orders, each from the result before, so that no level is worse.
 
     Parameters
     ----------
     plant : Plant, struct, Goal, or a list of them
     orders : iterable of int
-    objective, strictly_proper, initial, starts, seed, time_limit, decay_rate, workers
+    **options
         As for `design`. The time limit is for each order.
 
     Returns
@@ -198,18 +184,7 @@ def sweep_orders(
     remaining = sorted(set(orders))
     for order in remaining:
         try:
-            result = design(
-                plant,
-                order,
-                objective=objective,
-                strictly_proper=strictly_proper,
-                initial=results[-1] if results else initial,
-                starts=starts,
-                seed=seed,
-                time_limit=time_limit,
-                decay_rate=decay_rate,
-                workers=workers,
-            )
+            result = design(plant, order, **options)
         except (StabilizationError, KeyboardInterrupt) as error:
             interrupted = isinstance(error, KeyboardInterrupt)
             if not results and (interrupted or order == remaining[-1]):
@@ -218,23 +193,15 @@ def sweep_orders(
                 break
             continue
         results.append(result)
+        options["initial"] = result
         if result.stopped == "interrupted":
             break
     return results
 
 
+@takes_design_options
 def design_batch(
-    plants: Iterable[Any],
-    order: int | None = None,
-    *,
-    structure: Structure | None = None,
-    objective: str = "hinf",
-    strictly_proper: bool = False,
-    starts: int | None = None,
-    seed: int = 0,
-    time_limit: float | None = None,
-    decay_rate: float | None = None,
-    workers: int | None = None,
+    plants: Iterable[Any], order: int | None = None, **options: Any
 ) -> list[DesignResult | StabilizationError | None]:
     """Design a controller of its own for each plant, several plants at a time.
 
@@ -242,7 +209,7 @@ def design_batch(
     ----------
     plants : iterable
         Each item is what `design` takes as its plant.
-    order, structure, objective, strictly_proper, starts, seed, time_limit, decay_rate, workers
+    order, **options
         As for `design`, whose results these are. The time limit is for each plant.
 
     Returns
@@ -251,10 +218,8 @@ def design_batch(
         For each plant its `DesignResult`, or its `StabilizationError`, so that one failure loses
         no other result. None for a plant that had no result yet at Ctrl-C.
     """
-    request = Request(
-        order, structure, objective, bool(strictly_proper), (), starts, seed, time_limit, decay_rate
-    )
-    outcomes = design_each([_goals(plant) for plant in plants], request, workers)
+    jobs = [_job(plant, order=order, **options) for plant in plants]
+    outcomes = design_each(jobs, options.get("workers"))
     return [DesignResult(**vars(o)) if isinstance(o, Design) else o for o in outcomes]
 
 
@@ -271,6 +236,24 @@ def load_result(path: str | PathLike[str]) -> DesignResult:
         It can be the ``initial`` of another design.
     """
     return DesignResult(**vars(io.read_result(path)))
+
+
+def _job(
+    plant: Any,
+    initial: Any = None,
+    strictly_proper: bool = False,
+    options: SearchOptions | None = None,
+    **others: Any,
+) -> tuple[list[Goal], Request]:
+    """Convert the arguments of `design`."""
+    goals = _goals(plant)
+    first = next((goal.plant for goal in goals if not isinstance(goal.plant, str)), None)
+    return goals, Request(
+        initial=tuple(io.as_controller(K, first) for K in _listed(initial)),
+        strictly_proper=bool(strictly_proper),
+        options=options or SearchOptions(),
+        **others,
+    )
 
 
 def _goals(plant: Any) -> list[Goal]:

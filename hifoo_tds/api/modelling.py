@@ -1,6 +1,6 @@
 """Interconnections and mixed-sensitivity design, from any kind of model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from numbers import Number
 from typing import Any
@@ -15,10 +15,7 @@ from ..model.plant import Plant
 from ..model.system import System
 from ..model.transfer.function import Transfer
 from ..model.weighting import weighted_plant
-from ..synthesis.goals import SearchOptions
-from ..synthesis.result import Progress
-from ..synthesis.structures.patterns import Structure
-from .design import DesignResult, design
+from .design import DesignResult, design, takes_design_options
 
 
 def series(*systems: Any) -> System:
@@ -130,6 +127,7 @@ def augw(G: Any, W1: Any = None, W2: Any = None, W3: Any = None) -> Plant:
     return weighted_plant(_proper(G, "G"), *(_weight(W, name) for name, W in weights.items()))
 
 
+@takes_design_options
 def mixsyn(
     G: Any,
     W1: Any = None,
@@ -137,16 +135,7 @@ def mixsyn(
     W3: Any = None,
     *,
     order: int | None = None,
-    structure: Structure | None = None,
-    strictly_proper: bool = False,
-    initial: Any = None,
-    starts: int | None = None,
-    seed: int = 0,
-    time_limit: float | None = None,
-    decay_rate: float | None = None,
-    options: SearchOptions | None = None,
-    workers: int | None = None,
-    progress: Callable[[Progress], object] | None = None,
+    **options: Any,
 ) -> DesignResult:
     """Minimise the H-infinity norm of ``[W1 S; W2 K S; W3 T]``: `design` on the plant from `augw`.
 
@@ -157,9 +146,7 @@ def mixsyn(
     order : int, optional
         By default that of `structure` or `initial`, or else that of G and the weights together,
         as in python-control and MATLAB.
-    structure, strictly_proper, initial, starts, seed, time_limit, decay_rate : optional
-        As for `design`.
-    options, workers, progress : optional
+    **options
         As for `design`.
 
     Returns
@@ -168,22 +155,9 @@ def mixsyn(
         Its controller acts on the error, ``u = K (r - y)``, so the loop is ``feedback(G * K)``.
     """
     plant = augw(G, W1, W2, W3)
-    if order is None and structure is None and initial is None:
+    if order is None and options.get("structure") is None and options.get("initial") is None:
         order = plant.nstates
-    return design(
-        plant,
-        order,
-        structure=structure,
-        strictly_proper=strictly_proper,
-        initial=initial,
-        starts=starts,
-        seed=seed,
-        time_limit=time_limit,
-        decay_rate=decay_rate,
-        options=options,
-        workers=workers,
-        progress=progress,
-    )
+    return design(plant, order, **options)
 
 
 def _systems(values: Sequence[Any]) -> list[System]:

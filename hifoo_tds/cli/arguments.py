@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any
 
 from ..analysis.norms.hinf import METHODS as NORM_METHODS
-from ..synthesis.goals import OBJECTIVES
+from ..synthesis.objectives import OBJECTIVES
 from ..synthesis.request import METHODS as DESIGN_METHODS
 from . import analyse, design, info, reproduce
 
@@ -79,7 +79,12 @@ def _design(add: Any) -> None:
         metavar="{P,PI,PD,PID}",
         help="tune these terms of a PID (default: all three)",
     )
-    add("--objective", choices=OBJECTIVES, default="hinf", help="what to minimise (default: hinf)")
+    add(
+        "--objective",
+        choices=tuple(OBJECTIVES),
+        default="hinf",
+        help="what to minimise (default: hinf)",
+    )
     add("--decay-rate", type=_number, metavar="R", help="keep every root left of -R")
     add("--initial", metavar="K.mat", help="start from this controller or saved result")
     add("--starts", type=_integer(0), metavar="N", help="the number of starts besides --initial")

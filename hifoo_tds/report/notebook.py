@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ..model.controller import Controller
 from ..model.display import fractions_html
 from ..model.transfer.ratio import expand
-from ..synthesis.result import _TITLES, Design
+from ..synthesis.objectives import OBJECTIVES
+from ..synthesis.result import Design
 
 _MOST_ENTRIES = 36
 
@@ -23,7 +24,7 @@ def design_html(design: Design) -> str:
 
 def objective_title(design: Design) -> str:
     """Return the name of the quantity that was minimised."""
-    return _TITLES.get(design.objective, "objective")
+    return OBJECTIVES[design.objective].title if design.objective in OBJECTIVES else "objective"
 
 
 def facts(design: Design) -> list[tuple[str, str]]:

@@ -2,35 +2,35 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from threading import Event
 
 from .design import design
-from .goals import Goal, check_count
+from .goals import Goal
 from .multistart.workers import default_workers
 from .request import Request, resolved
 from .result import Design, StabilizationError
 
 
 def design_each(
-    batch: Sequence[Sequence[Goal]], request: Request, workers: int | None
+    batch: Sequence[tuple[Sequence[Goal], Request]], workers: int | None
 ) -> list[Design | StabilizationError | None]:
     """Run `design` on each list of goals. Ctrl-C ends each with what it has."""
-    if workers is not None:
-        check_count("workers", workers, 1)
-    for goals in batch:  # Refuse bad input before any work is done.
+    for goals, request in batch:  # Refuse bad input before any work is done.
         resolved(goals, request.objective)
     interrupt = Event()
 
-    def one(goals: Sequence[Goal]) -> Design | StabilizationError | None:
+    def one(goals: Sequence[Goal], request: Request) -> Design | StabilizationError | None:
         try:
-            return None if interrupt.is_set() else design(goals, request, 1, interrupt=interrupt)
+            alone = replace(request, workers=1)
+            return None if interrupt.is_set() else design(goals, alone, interrupt)
         except StabilizationError as error:
             return error
         except KeyboardInterrupt:
             return None
 
     with ThreadPoolExecutor(workers or default_workers(), "hifoo-tds") as threads:
-        futures = [threads.submit(one, goals) for goals in batch]
+        futures = [threads.submit(one, *job) for job in batch]
         try:
             while wait(futures, 0.2).not_done:
                 pass

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from threading import Event
@@ -15,7 +14,7 @@ import numpy as np
 from ..kernels.jit import Real
 from ..model.errors import AccuracyWarning
 from ..model.plant import Plant
-from .goals import Goal, SearchOptions, check_count
+from .goals import Goal, SearchOptions
 from .large import has_large_plant, projected, rechecked
 from .multistart.halving import Tournament, default_starts
 from .multistart.stabilization import stabilize_starts
@@ -29,33 +28,24 @@ from .verification.conclusion import conclude
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
 
 
-def design(
-    goals: Sequence[Goal],
-    request: Request,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: Callable[[Progress], object] | None = None,
-    interrupt: Event | None = None,
-) -> Design:
+def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | None = None) -> Design:
     """Stabilise, minimise and check; see `hifoo_tds.design`. `interrupt` acts as Ctrl-C."""
-    if workers is not None:
-        check_count("workers", workers, 1)
     if request.time_limit is not None:
         _compile()
     began = time.time()
     limit = np.inf if request.time_limit is None else request.time_limit
 
     def report(phase: str, fraction: float, best: float) -> None:
-        if progress is not None:
-            progress(Progress(phase, fraction, best, time.time() - began))
+        if request.progress is not None:
+            request.progress(Progress(phase, fraction, best, time.time() - began))
 
     with one_blas_thread():
-        goals = resolved(goals, request.objective)
+        goals = resolved(given_goals, request.objective)
         problem = formulate(projected(goals), request)
         rng = np.random.default_rng(request.seed)
         count = default_starts(problem) if request.starts is None else request.starts
         runs, given, notes = first_runs(problem, request, count, rng)
-        team = Workers(workers, executor, began + limit, interrupt)
+        team = Workers(request.workers, request.executor, began + limit, interrupt)
         least_decay = _LEAST_DECAY * problem.space.scaling.low * (request.decay_rate is None)
         # Tight bounds on a projection would be dear, and say nothing of the plant.
         options = (
@@ -104,4 +94,4 @@ def _run(search: Search, given: Sequence[Real], *, more_starts: bool) -> str:
 def _compile() -> None:
     """Compile the kernels on a tiny design, so that a time limit is not spent on them."""
     plant = Plant(A=-1, B1=1, B2=1, C1=1, C2=1, D12=1, D21=1)
-    design([Goal(plant)], Request(starts=1, options=SearchOptions(max_iterations=2)), 1)
+    design([Goal(plant)], Request(starts=1, options=SearchOptions(max_iterations=2), workers=1))

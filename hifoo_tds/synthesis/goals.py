@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model.errors import InputError
-
-OBJECTIVES = ("hinf", "h2", "abscissa", "radius", "pseudo-abscissa", "stabilize")
+from .objectives import OBJECTIVES
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,9 @@ class Goal:
 
     def __post_init__(self) -> None:
         if self.objective is not None and self.objective not in OBJECTIVES:
-            raise InputError(f"objective: expected one of {OBJECTIVES}, found {self.objective!r}")
+            raise InputError(
+                f"objective: expected one of {tuple(OBJECTIVES)}, found {self.objective!r}"
+            )
         check_number("weight", self.weight, above=0)
         check_number("epsilon", self.epsilon, least=0)
         check_number("robustness", self.robustness, least=0)

@@ -12,15 +12,15 @@ from ..analysis.spectrum.abscissa import rightmost
 from ..model.connect.loop import close_loop
 from ..model.errors import InputError
 from ..model.plant import Plant
-from .goals import Goal
+from .objectives import HInfinity, Objective
 from .result import Design, StabilizationError
 
 
-def projected(goals: Sequence[Goal]) -> list[Goal]:
+def projected(goals: Sequence[Objective]) -> list[Objective]:
     """Replace each large plant by its projection."""
     small: dict[int, Plant] = {}
     for goal in filter(has_large_plant, goals):
-        if goal.robustness or goal.objective in ("radius", "pseudo-abscissa"):
+        if goal.perturbs_states:
             raise InputError(
                 "the stability radius and the pseudospectral abscissa perturb every state, which "
                 f"is too many for a large sparse plant ({goal.plant.nstates} states)"
@@ -30,7 +30,7 @@ def projected(goals: Sequence[Goal]) -> list[Goal]:
     return [replace(goal, plant=small.get(id(goal.plant), goal.plant)) for goal in goals]
 
 
-def rechecked(result: Design, goals: Sequence[Goal]) -> Design:
+def rechecked(result: Design, goals: Sequence[Objective]) -> Design:
     """Measure the result again on each large closed loop, unless Ctrl-C says not to wait."""
     if not any(map(has_large_plant, goals)):
         return result
@@ -44,7 +44,7 @@ def rechecked(result: Design, goals: Sequence[Goal]) -> Design:
         )
 
 
-def _measured(result: Design, goals: Sequence[Goal]) -> Design:
+def _measured(result: Design, goals: Sequence[Objective]) -> Design:
     values, notes, abscissa = list(result.values), list(result.notes), -np.inf
     large = [(index, goal) for index, goal in enumerate(goals) if has_large_plant(goal)]
     for index, goal in large:
@@ -60,13 +60,13 @@ def _measured(result: Design, goals: Sequence[Goal]) -> Design:
                 result.controller,
                 abscissa,
             )
-        if goal.objective == "hinf":
+        if isinstance(goal, HInfinity):
             values[index] = goal.weight * large_norm(loop, projection, False).value
 
     def worst(numbers: Sequence[float]) -> float:
         pairs = zip(goals, numbers, strict=True)
         return max(
-            (v for g, v in pairs if g.bound is None and g.objective == result.objective), default=0
+            (v for g, v in pairs if g.bound is None and g.name == result.objective), default=0
         )
 
     change = worst(values) - worst(result.values)
@@ -83,6 +83,6 @@ def _measured(result: Design, goals: Sequence[Goal]) -> Design:
     )
 
 
-def has_large_plant(goal: Goal) -> bool:
+def has_large_plant(goal: Objective) -> bool:
     """Whether the goal's plant is designed for through a projection."""
     return is_large(goal.plant.open_loop)

@@ -7,30 +7,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..analysis.robustness.perturbation import perturbed_ports
 from ..kernels.jit import Complex, Real
 from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
-from .goals import Goal
+from .objectives.base import Objective
 from .structures.parametrization import Parametrization
 from .surrogate.affine import AffineLoop
 from .surrogate.metric import response_metric
 from .surrogate.terms import (
-    H2,
-    Abscissa,
     CachedGain,
     Evaluator,
-    ExactGain,
-    PseudoAbscissa,
+    RightmostRoot,
     Term,
-    cached_gain,
 )
 
 Function = Callable[[Real], tuple[float, Real]]
 
-NEED_STABILITY = ("hinf", "h2", "radius", "stabilize")
 _INSIDE = 1e-7  # Bounds are approached from this far inside, so that the checked values meet them.
 _WALL = 1e4  # The sensitivity on the line of the required decay rate is kept below this.
 
@@ -53,7 +47,7 @@ class Problem:
         Parameters that were checked to stabilise, against which the caches judge others.
     """
 
-    goals: tuple[Goal, ...]
+    goals: tuple[Objective, ...]
     space: Parametrization
     terms: tuple[tuple[tuple[float, Term], ...], ...]
     guards: tuple[Term, ...]
@@ -65,11 +59,14 @@ class Problem:
     anchor: Real | None = None
 
     @classmethod
-    def of(cls, goals: Sequence[Goal], space: Parametrization, *, paper: bool) -> Problem:
+    def of(cls, goals: Sequence[Objective], space: Parametrization, *, paper: bool) -> Problem:
         """Prepare goals whose plants and objectives are resolved."""
-        terms = tuple(_terms(goal, space, paper) for goal in goals)
+        terms = tuple(
+            tuple((float(goal.weight * c), term) for c, term in goal.surrogate(space, paper=paper))
+            for goal in goals
+        )
         guards = tuple(
-            Abscissa(AffineLoop(plant, space.order, space.delays), space)
+            RightmostRoot(AffineLoop(plant, space.order, space.delays), space)
             for plant in _to_stabilize(goals)
         )
         return cls(tuple(goals), space, terms, guards)
@@ -138,13 +135,13 @@ class Problem:
     @property
     def is_positive(self) -> bool:
         """Whether the merit is a norm, rather than an abscissa."""
-        return all(goal.objective in NEED_STABILITY for goal in self.goals if goal.bound is None)
+        return all(goal.needs_stability for goal in self.goals if goal.bound is None)
 
     @property
     def eigenproblem_size(self) -> int:
         """The size of the largest eigenvalue problem that an abscissa needs."""
         terms = [*self.guards, *(term for pairs in self.terms for _, term in pairs)]
-        return max((term.size for term in terms if isinstance(term, Abscissa)), default=0)
+        return max((term.size for term in terms if isinstance(term, RightmostRoot)), default=0)
 
     @property
     def has_large_eigenproblem(self) -> bool:
@@ -153,9 +150,7 @@ class Problem:
 
     def tidied(self, x: Real) -> Real:
         """Return a clearer realisation of the controller, unless the merit depends on it."""
-        perturbs = any(
-            g.robustness or g.objective in ("radius", "pseudo-abscissa") for g in self.goals
-        )
+        perturbs = any(goal.perturbs_states for goal in self.goals)
         return x if perturbs or self.controller_penalty else self.space.tidied(x)
 
     def metric(self, x: Real) -> Real | None:
@@ -220,14 +215,6 @@ class Problem:
         return function
 
 
-def ports_plant(plant: Plant) -> Plant:
-    """Replace w and z by the ports of a perturbation of the state matrix."""
-    ports = perturbed_ports(plant.system)
-    return Plant(
-        E=plant.E, A=plant.A, B1=ports.B, C1=ports.C, B2=plant.B2, C2=plant.C2, D22=plant.D22
-    )
-
-
 def controller_plant(ncon: int, nmeas: int) -> Plant:
     """Return the plant whose closed loop is the controller itself."""
     D = np.block(
@@ -248,37 +235,9 @@ def _sensitivity(plant: Plant, space: Parametrization) -> Plant:
     )
 
 
-def _to_stabilize(goals: Sequence[Goal]) -> list[Plant]:
-    plants = {id(goal.plant): goal.plant for goal in goals if goal.objective in NEED_STABILITY}
+def _to_stabilize(goals: Sequence[Objective]) -> list[Plant]:
+    plants = {id(goal.plant): goal.plant for goal in goals if goal.needs_stability}
     return list(plants.values())
-
-
-def _terms(goal: Goal, space: Parametrization, paper: bool) -> tuple[tuple[float, Term], ...]:
-    def loop(*, ports: bool = False) -> AffineLoop:
-        plant = ports_plant(goal.plant) if ports else goal.plant
-        return AffineLoop(plant, space.order, space.delays, float(ports))
-
-    if goal.objective in ("hinf", "h2") and 0 in goal.plant.D11.shape:
-        raise InputError(
-            f'objective "{goal.objective}" needs disturbances and performance outputs (B1 and C1), '
-            "but the plant has none; give nmeas and ncon to split an A, B, C, D model, or use "
-            'objective="abscissa", which needs neither'
-        )
-    terms: list[tuple[float, Term]] = []
-    has_states = goal.plant.nstates + space.order > 0
-    if goal.objective == "hinf":
-        terms.append((1.0, ExactGain(loop(), paper=True) if paper else cached_gain(loop(), space)))
-    if has_states and (
-        goal.objective == "radius" or (goal.objective == "hinf" and goal.robustness)
-    ):
-        terms.append((goal.robustness if terms else 1.0, cached_gain(loop(ports=True), space)))
-    if goal.objective == "h2":
-        terms.append((1.0, H2(loop())))
-    if goal.objective == "abscissa":
-        terms.append((1.0, Abscissa(loop(), space)))
-    if goal.objective == "pseudo-abscissa":
-        terms.append((1.0, PseudoAbscissa(loop(ports=True), space, goal.epsilon)))
-    return tuple((float(goal.weight * factor), term) for factor, term in terms)
 
 
 def _weighted(parts: Sequence[tuple[float, Evaluator]], theta: Real) -> tuple[float, Real]:

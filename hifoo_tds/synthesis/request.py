@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
@@ -10,19 +11,22 @@ import numpy as np
 from ..model.controller import Controller
 from ..model.errors import InputError
 from ..model.plant import Plant
-from .goals import OBJECTIVES, Goal, SearchOptions, check_count, check_number
+from .goals import Goal, SearchOptions, check_count, check_number
+from .objectives import OBJECTIVES, Objective
 from .problem import Problem, controller_plant
-from .structures.feedthrough import without_feedthrough
+from .result import Progress
 from .structures.patterns import Structure, full
 from .structures.scaling import Scaling
 
 METHODS = ("cached", "predictor-corrector")
 _MAX_ENTRIES = 2500
+# A result has a field for the seed, and does not depend on the others.
+_NO_SETTINGS = ("seed", "workers", "executor", "progress")
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `hifoo_tds.design` that decide its result."""
+    """The arguments of `hifoo_tds.design` but the plant: the one list of a design's options."""
 
     order: int | None = None
     structure: Structure | None = None
@@ -36,9 +40,12 @@ class Request:
     method: str = "cached"
     controller_penalty: float = 0.0
     options: SearchOptions = field(default_factory=SearchOptions)
+    workers: int | None = None
+    executor: Executor | None = None
+    progress: Callable[[Progress], object] | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("objective", OBJECTIVES), ("method", METHODS)):
+        for name, choices in (("objective", tuple(OBJECTIVES)), ("method", METHODS)):
             if getattr(self, name) not in choices:
                 raise InputError(
                     f"{name}: expected one of {choices}, found {getattr(self, name)!r}"
@@ -52,6 +59,8 @@ class Request:
             )
         if self.starts is not None:
             check_count("starts", self.starts, 0 if self.initial else 1)
+        if self.workers is not None:
+            check_count("workers", self.workers, 1)
         check_count("seed", self.seed, 0)
         check_number("controller_penalty", self.controller_penalty, least=0)
         if self.time_limit not in (None, np.inf):
@@ -64,12 +73,12 @@ class Request:
         usual = Request()
         pairs = {f.name: (getattr(self, f.name), getattr(usual, f.name)) for f in fields(self)}
         changed = {name: value for name, (value, default) in pairs.items() if value != default}
-        changed.pop("seed", None)
+        changed = {name: value for name, value in changed.items() if name not in _NO_SETTINGS}
         plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in changed.items()}
         return {k: v if isinstance(v, str | int | float) else repr(v) for k, v in plain.items()}
 
 
-def resolved(goals: Sequence[Goal], objective: str) -> list[Goal]:
+def resolved(goals: Sequence[Goal], objective: str) -> list[Objective]:
     """Check that the goals fit together, and give each a plant and an objective."""
     plants = [goal.plant for goal in goals if isinstance(goal.plant, Plant)]
     if not plants:
@@ -81,22 +90,24 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Goal]:
             f"found these (controls, measurements): {', '.join(map(str, sizes))}"
         )
     alone = controller_plant(*sizes[0])
-    goals = [
-        replace(
-            g,
-            plant=g.plant if isinstance(g.plant, Plant) else alone,
-            objective=g.objective or objective,
+    settled = [
+        OBJECTIVES[goal.objective or objective](
+            goal.plant if isinstance(goal.plant, Plant) else alone,
+            goal.weight,
+            goal.bound,
+            goal.epsilon,
+            goal.robustness,
         )
-        for g in goals
+        for goal in goals
     ]
-    if len({g.objective for g in goals if g.bound is None} - {"stabilize"}) > 1:
+    if len({goal.name for goal in settled if goal.bound is None and goal.is_minimized}) > 1:
         raise InputError(
             "the goals without a bound must share one objective, as the largest is minimised"
         )
-    return goals
+    return settled
 
 
-def formulate(goals: Sequence[Goal], request: Request) -> Problem:
+def formulate(goals: Sequence[Objective], request: Request) -> Problem:
     """Choose the controller's map, and prepare the function to minimise."""
     plants = list({id(goal.plant): goal.plant for goal in goals}.values())
     plants = [plant for plant in plants if plant.nstates] or plants
@@ -114,7 +125,8 @@ def formulate(goals: Sequence[Goal], request: Request) -> Problem:
             f"order: the controller would have {entries} entries, and each start would need about "
             f"{5e-8 * entries**2:.1f} GB; the limit is {_MAX_ENTRIES}. Choose a lower order"
         )
-    space = without_feedthrough(space, [g.plant for g in goals if g.objective == "h2"])
+    for kind in OBJECTIVES.values():
+        space = kind.restricted(space, [goal.plant for goal in goals if type(goal) is kind])
     problem = Problem.of(goals, space, paper=request.method != "cached")
     problem = replace(
         problem, controller_penalty=request.controller_penalty, penalty=request.options.penalty

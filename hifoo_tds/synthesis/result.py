@@ -7,15 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.controller import Controller
-
-_TITLES = {
-    "hinf": "H-infinity norm",
-    "h2": "H2 norm",
-    "abscissa": "strong spectral abscissa",
-    "stabilize": "strong spectral abscissa",
-    "radius": "reciprocal stability radius",
-    "pseudo-abscissa": "pseudospectral abscissa",
-}
+from .objectives import OBJECTIVES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +87,7 @@ class Design:
         verdict = "stable" if self.stable else "NOT stable"
         lines = [
             f"Controller of order {self.controller.order} (u = +K y)",
-            f"  {_TITLES[self.objective]}: {level}",
+            f"  {OBJECTIVES[self.objective].title}: {level}",
             f"  closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}",
         ]
         names = "ABCD" if self.controller.order else "D"

@@ -1,11 +1,14 @@
 """Options, hard plants and failures."""
 
+import dataclasses
+import inspect
 import pickle
 
 import numpy as np
 import pytest
 
 import hifoo_tds as ht
+from hifoo_tds.synthesis.request import Request
 from tests.plants import PAPER_LEVELS
 from tests.support import example1
 
@@ -197,3 +200,26 @@ def test_a_bad_option_is_named(options):
 def test_the_norm_needs_its_channels():
     with pytest.raises(ht.InputError, match="B1 and C1"):
         ht.design(ht.Plant(A=1, B2=1, C2=1))
+
+
+@pytest.mark.parametrize("function", [ht.sweep_orders, ht.design_batch, ht.mixsyn])
+def test_every_design_function_shows_all_the_options(function):
+    options = {field.name for field in dataclasses.fields(Request)} - {"order"}
+    assert options <= set(inspect.signature(ht.design).parameters)
+    assert options <= set(inspect.signature(function).parameters)
+
+
+def test_every_design_function_obeys_an_option():
+    G, weights = ht.tf(1, [1, 1]), (ht.tf(1, [1, 0.1]), 0.1)
+    plant, options = ht.augw(G, *weights), {"controller_penalty": 0.5, "initial": 1.0, "starts": 0}
+    results = [
+        ht.mixsyn(G, *weights, **options),
+        *ht.sweep_orders(plant, [0], **options),
+        *ht.design_batch([plant], **options),
+    ]
+    # The gain peaks at rest, where it is |(10, 0.1 k)| / (1 + k).
+    k = np.linspace(0, 20, 200001)
+    best = (np.hypot(10, 0.1 * k) / (1 + k) + 0.5 * k).min()
+    assert [result.value for result in results] == pytest.approx([best] * 3, rel=1e-6)
+    with pytest.raises(TypeError, match="speed"):
+        ht.design_batch([plant], speed=3)

@@ -10,8 +10,9 @@ import numpy as np
 
 from ...kernels.jit import Real
 from ...optimize import Limits, minimize
-from ..problem import NEED_STABILITY, Problem
-from ..verification.checks import Audit, Loop
+from ..objectives.true_loop import TrueLoop
+from ..problem import Problem
+from ..verification.checks import Audit
 from .runs import Leg, Run
 from .state import Search
 
@@ -183,12 +184,14 @@ class Tournament:
         problem, rate = self.search.problem, self.search.least_decay
         if not rate or problem.walls or problem.anchor is None:
             return False
-        loops = [loop for loop in audit.loops if loop.goal.objective in NEED_STABILITY]
-        near = [loop for loop in loops if loop.verdict.verdict in ("stable", "marginal")]
+        pairs = [p for p in zip(problem.goals, audit.loops, strict=True) if p[0].needs_stability]
+        near = [loop for _, loop in pairs if loop.verdict.verdict in ("stable", "marginal")]
         if all(loop.decays(rate) for loop in near):
             return False
         anchor = problem.space.controller(problem.anchor)
-        return all(Loop(loop.goal, anchor, loop.tol, loop.budget).decays(rate) for loop in loops)
+        return all(
+            TrueLoop(g.plant, anchor, loop.tol, loop.budget).decays(rate) for g, loop in pairs
+        )
 
     def _violates_bounds(self) -> bool:
         problem = self.search.problem

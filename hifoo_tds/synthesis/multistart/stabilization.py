@@ -1,7 +1,7 @@
 """The first phase: find a controller that stabilises."""
 
 from ...model.errors import InputError
-from ..verification.checks import FEEDTHROUGH
+from ..objectives.h2 import FEEDTHROUGH
 from ..verification.diagnosis import fixed_mode
 from .runs import Run, guarded, stabilize
 from .starts import random_runs

@@ -52,7 +52,7 @@ def _idle_rate(problem: Problem, controller: Controller) -> float:
     rates = [
         problem.space.scaling.high,
         problem.decay_rate,
-        *(g.epsilon for g in problem.goals if g.objective == "pseudo-abscissa"),
+        *(g.epsilon for g in problem.goals if g.perturbs_states and not g.needs_stability),
     ]
     if (
         controller.order < problem.space.order

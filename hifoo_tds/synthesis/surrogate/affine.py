@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
+from ...analysis.robustness.perturbation import perturbed_ports
 from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
 from ...model.controller import Controller
@@ -63,6 +64,13 @@ class AffineLoop:
     def pull(self, gradient: Real) -> Real:
         """Turn a gradient by the loop's terms into one by `theta`."""
         return gradient[self._place]
+
+
+def perturbed_loop(plant: Plant, order: int, delays: Real) -> AffineLoop:
+    """Return the loop whose w and z are the ports of a perturbation of the state matrix."""
+    ports = perturbed_ports(plant.system)
+    blocks = {name: getattr(plant, name) for name in ("E", "A", "B2", "C2", "D22")}
+    return AffineLoop(Plant(**blocks, B1=ports.B, C1=ports.C), order, delays, 1.0)
 
 
 def controller_of(theta: Real, order: int, delays: Real) -> Controller:

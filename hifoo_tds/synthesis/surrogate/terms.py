@@ -116,7 +116,7 @@ def cached_gain(loop: AffineLoop, space: Parametrization) -> Term:
     return CachedGain(loop, space) if loop.entries < 20_000 else ExactGain(loop, paper=False)
 
 
-class H2(Term):
+class H2Quadrature(Term):
     """The H2 norm, for a structure that leaves no feedthrough."""
 
     def evaluate(self, theta: Real) -> tuple[float, Real]:
@@ -128,7 +128,7 @@ class H2(Term):
         return rule.value, self.loop.pull(h2.h2_gradient(raw, rule))
 
 
-class Abscissa(Term):
+class RightmostRoot(Term):
     """The strong spectral abscissa, from one discretisation of modest size."""
 
     def __init__(self, loop: AffineLoop, space: Parametrization) -> None:
@@ -187,7 +187,7 @@ class Abscissa(Term):
         return finer
 
 
-class PseudoAbscissa(Abscissa):
+class PseudospectrumEdge(RightmostRoot):
     """The pseudospectral abscissa, for a loop whose w and z are the perturbation's ports."""
 
     def __init__(self, loop: AffineLoop, space: Parametrization, epsilon: float) -> None:

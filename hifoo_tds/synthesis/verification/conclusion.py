@@ -9,9 +9,9 @@ from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
 from ...model.errors import InputError
 from ..multistart.state import Search
+from ..objectives.true_loop import TrueLoop
 from ..problem import Problem
 from ..result import Design, StabilizationError
-from .checks import Loop
 from .diagnosis import fixed_mode, has_runaway_gain
 
 _BRIEF = 20_000  # Pieces of contour for the abscissa of a failed attempt.
@@ -46,11 +46,11 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
     if stopped:
         notes.append(f"the search ended early ({stopped}); this is the best controller so far")
 
-    aims = [goal.objective for goal in problem.goals if goal.bound is None]
+    aims = [goal for goal in problem.goals if goal.bound is None] or [problem.goals[0]]
     worst = audit.worst
     result = Design(
         audit.controller,
-        str(min(aims or [problem.goals[0].objective], key=lambda aim: aim == "stabilize")),
+        max(aims, key=lambda goal: goal.is_minimized).name,
         value=float(worst.value),
         lower=float(worst.lower),
         upper=float(worst.upper),
@@ -68,14 +68,15 @@ def conclude(search: Search, stopped: str, notes: list[str], decay_rate: float) 
         stopped=stopped,
         notes=tuple(notes),
     )
-    if not all(loop.decays(decay_rate) for loop in audit.loops if loop.goal.bound is None):
+    pairs = zip(problem.goals, audit.loops, strict=True)
+    if not all(loop.decays(decay_rate) for goal, loop in pairs if goal.bound is None):
         error = _failure(problem, x, stopped, decay_rate)
         error.result = result
         raise error
     return result
 
 
-def _rightmost(search: Search, loop: Loop) -> Rightmost:
+def _rightmost(search: Search, loop: TrueLoop) -> Rightmost:
     try:
         with search.patience():
             return loop.rightmost

@@ -1,0 +1,30 @@
+"""The strong spectral abscissa."""
+
+from ..structures.parametrization import Parametrization
+from ..surrogate.affine import AffineLoop
+from ..surrogate.terms import RightmostRoot
+from .base import Objective, Sum
+from .true_loop import Finding, TrueLoop
+
+
+class Abscissa(Objective):
+    """The largest real part of a root, under arbitrarily small changes of the delays."""
+
+    name, title = "abscissa", "strong spectral abscissa"
+    needs_stability = False
+
+    def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
+        return [(1.0, RightmostRoot(AffineLoop(self.plant, space.order, space.delays), space))]
+
+    def verify(self, loop: TrueLoop) -> Finding:
+        return Finding(self.weight * loop.rightmost.real_part, points=loop.roots)
+
+
+class Stabilize(Abscissa):
+    """The abscissa need only be negative, which the first phase of a design sees to."""
+
+    name = "stabilize"
+    needs_stability, is_minimized = True, False
+
+    def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
+        return []

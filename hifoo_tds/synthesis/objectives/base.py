@@ -1,0 +1,67 @@
+"""What every objective knows: its surrogate, its verification and its title."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...model.errors import InputError
+from ...model.plant import Plant
+from ..structures.parametrization import Parametrization
+from ..surrogate.terms import Term
+from .true_loop import Finding, TrueLoop
+
+Sum = list[tuple[float, Term]]
+
+
+@dataclass(frozen=True, eq=False)
+class Objective(ABC):
+    """A `Goal` whose plant and objective are settled.
+
+    Attributes
+    ----------
+    name, title
+        The user's word for it, and what results call its value.
+    needs_stability
+        Whether the value is infinite unless the loop is stable.
+    is_minimized
+        If not, any stable loop meets the goal.
+    """
+
+    plant: Plant
+    weight: float
+    bound: float | None
+    epsilon: float
+    robustness: float
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    needs_stability: ClassVar[bool] = True
+    is_minimized: ClassVar[bool] = True
+
+    @abstractmethod
+    def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
+        """Return the (factor, term) pairs whose sum the search takes for the unweighted value."""
+
+    @abstractmethod
+    def verify(self, loop: TrueLoop) -> Finding:
+        """Measure the weighted value on the true loop, which is stable if it needs to be."""
+
+    @property
+    def perturbs_states(self) -> bool:
+        """Whether the value depends on the states' coordinates, not only on the responses."""
+        return False
+
+    @classmethod
+    def restricted(cls, space: Parametrization, plants: Sequence[Plant]) -> Parametrization:
+        """Return the part of `space` on which the value can be finite for these plants."""
+        return space
+
+    def check_channels(self) -> None:
+        """Refuse a plant that has no w or no z."""
+        if 0 in self.plant.D11.shape:
+            raise InputError(
+                f'objective "{self.name}" needs disturbances and performance outputs (B1 and C1), '
+                "but the plant has none; give nmeas and ncon to split an A, B, C, D model, or use "
+                'objective="abscissa", which needs neither'
+            )

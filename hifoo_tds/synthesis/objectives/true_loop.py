@@ -1,0 +1,80 @@
+"""A closed loop with nothing approximated, and what is found on it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
+from ...analysis.norms.hinf import Norm, checked_norm
+from ...analysis.robustness.perturbation import perturbed_ports
+from ...analysis.spectrum.abscissa import Rightmost, rightmost
+from ...analysis.spectrum.stability import stability
+from ...kernels.jit import Complex
+from ...model.connect.loop import close_loop
+from ...model.controller import Controller
+from ...model.plant import Plant
+
+NO_POINTS = np.zeros(0, complex)
+
+# A root count and a search for the rightmost root may take this many times a norm's boxes.
+_COUNT_BUDGET, _ROOT_BUDGET = 10, 5
+_PEAKS = 4  # Of each norm, this many of the highest are passed on to the surrogate.
+
+
+class Finding(NamedTuple):
+    """One goal's weighted value, its bounds, and the peaks (as jw) or roots that decide it."""
+
+    value: float
+    lower: float = np.nan
+    upper: float = np.nan
+    frequency: float = np.nan
+    points: Complex = NO_POINTS
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def of_norms(cls, parts: Sequence[tuple[float, Norm]], frequency: float) -> "Finding":
+        """Add up (factor, norm) pairs."""
+        value, lower, upper = (
+            float(sum(factor * getattr(norm, name) for factor, norm in parts))
+            for name in ("value", "lower", "upper")
+        )
+        peaks = np.concatenate([NO_POINTS, *(1j * norm.peaks[:_PEAKS] for _, norm in parts)])
+        doubts = tuple(note for _, norm in parts for note in norm.notes)
+        return cls(value, lower, upper, frequency, peaks, doubts)
+
+
+class TrueLoop:
+    """A plant closed by a controller, analysed as far as it is asked to be."""
+
+    def __init__(
+        self, plant: Plant, controller: Controller, tol: float, budget: int | None
+    ) -> None:
+        self.tol, self.budget = tol, budget
+        self.system = close_loop(plant, controller)
+        self.form = normalized_form(self.system)
+        self.verdict = stability(self.form, budget and _COUNT_BUDGET * budget)
+
+    @cached_property
+    def rightmost(self) -> Rightmost:
+        return rightmost(self.form, strong=True, budget=self.budget and _ROOT_BUDGET * self.budget)
+
+    @property
+    def roots(self) -> Complex:
+        """The rightmost root, if there is one. It is kept off the axis, where peaks lie."""
+        root = self.rightmost.root
+        return NO_POINTS if root is None else np.array([complex(root.real or 1e-300, root.imag)])
+
+    @property
+    def ports(self) -> SemiExplicitForm:
+        """The loop as a perturbation of its state matrix sees it."""
+        return normalized_form(perturbed_ports(self.system))
+
+    def decays(self, rate: float) -> bool:
+        """Whether the loop is strongly stable, with all its roots left of ``-rate``."""
+        return bool(self.verdict and (not rate or stability(self.form.shifted(-rate))))
+
+    def norm(self, form: SemiExplicitForm) -> Norm:
+        """Bracket the norm of a system that has this loop's roots."""
+        return checked_norm(form, self.verdict, self.tol, np.zeros(0), budget=self.budget)
