@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,6 +52,10 @@ class System:
     B: DelayedMatrix
     C: DelayedMatrix
     D: DelayedMatrix
+
+    # The algebra and the printing are built on this class, so `model/__init__.py` hands them in.
+    _algebra: ClassVar[ModuleType]
+    _display: ClassVar[ModuleType]
 
     def __init__(
         self,
@@ -165,33 +171,31 @@ class System:
                 return np.full((1, *self.B.shape), np.nan, dtype=complex)
             return np.concatenate([self._states(half) for half in np.array_split(s, 2)])
 
-    # The algebra and the printing are built on this class, so they are imported when used.
-
     def __add__(self, other: Any) -> System:
-        return _combine("add", self, other)
+        return _combine(self._algebra.add, self, other)
 
     def __radd__(self, other: Any) -> System:
-        return _combine("add", other, self)
+        return _combine(self._algebra.add, other, self)
 
     def __sub__(self, other: Any) -> System:
-        return _combine("subtract", self, other)
+        return _combine(self._algebra.subtract, self, other)
 
     def __rsub__(self, other: Any) -> System:
-        return _combine("subtract", other, self)
+        return _combine(self._algebra.subtract, other, self)
 
     def __mul__(self, other: Any) -> System:
-        return _combine("multiply", self, other)
+        return _combine(self._algebra.multiply, self, other)
 
     def __rmul__(self, other: Any) -> System:
-        return _combine("multiply", other, self)
+        return _combine(self._algebra.multiply, other, self)
 
     __matmul__, __rmatmul__ = __mul__, __rmul__
 
     def __truediv__(self, other: Any) -> System:
-        return _combine("divide", self, other)
+        return _combine(self._algebra.divide, self, other)
 
     def __rtruediv__(self, other: Any) -> System:
-        return _combine("divide", other, self)
+        return _combine(self._algebra.divide, other, self)
 
     def __neg__(self) -> System:
         return -1 * self
@@ -200,33 +204,23 @@ class System:
         return self
 
     def __pow__(self, exponent: int) -> System:
-        from .algebra import power
-
-        return power(self, exponent)
+        return self._algebra.power(self, exponent)
 
     def __getitem__(self, index: Any) -> System:
-        from .algebra import select
-
-        return select(self, index)
+        return self._algebra.select(self, index)
 
     __iter__ = None  # Indexing does not make it a sequence.
     __array_ufunc__ = None  # So that `array * system` comes here.
 
     def __repr__(self) -> str:
-        from .display import text
-
-        return text(self)
+        return self._display.text(self)
 
     def _repr_html_(self) -> str:
-        from .display import html
-
-        return html(self)
+        return self._display.html(self)
 
 
-def _combine(operation: str, left: Any, right: Any) -> System:
-    from . import algebra
-
-    return getattr(algebra, operation)(algebra.operand(left), algebra.operand(right))
+def _combine(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
+    return operation(System._algebra.operand(left), System._algebra.operand(right))
 
 
 def _is_missing(value: Any) -> bool:
