@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.controller import Controller
-from ..model.delayed import DelayedMatrix
+from ..model.controller import Controller, explicit_controller
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
@@ -138,7 +137,7 @@ def as_controller(obj: Any, plant: Plant | None = None) -> Controller:
     is_vector = gain is not None and gain.ndim == 1
     if plant and is_vector and model.D.T.shape == (plant.ncon, plant.nmeas):
         model = System(D=model.D.T)
-    return Controller.from_system(_explicit(model))
+    return explicit_controller(model)
 
 
 def _read(obj: Any, role: Role, split: bool = False) -> _Source:
@@ -192,17 +191,3 @@ def _require_loop(fields: dict[str, Any], ncon: int, nmeas: int, B: str, C: str)
         missing = "A" in fields and name not in fields and name[0] not in fields
         if missing or not count:
             raise InputError(f"{name}: expected the matrix through which the {what}, found none")
-
-
-def _explicit(system: System) -> System:
-    """Divide by an invertible E, since a controller has none."""
-    E, identity = system.E, DelayedMatrix.identity(system.nstates)
-    if identity == E:
-        return system
-    if E.max_delay or np.linalg.matrix_rank(E.undelayed) < system.nstates:
-        raise InputError(
-            "expected a controller of the form x' = A x + B y, found one whose E is singular or "
-            "delayed, as with internal delays or a derivative without a filter"
-        )
-    inverse = DelayedMatrix.constant(np.linalg.inv(E.undelayed))
-    return System._of(identity, inverse @ system.A, inverse @ system.B, system.C, system.D)

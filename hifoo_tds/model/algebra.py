@@ -16,6 +16,7 @@ from .system import System
 from .transfer.function import Transfer
 from .transfer.quasi import Quasi
 from .transfer.ratio import Ratio, expand
+from .transform import selected
 
 _SISO = (1, 1)
 
@@ -162,8 +163,7 @@ def select(system: System, index: Any) -> System:
         raise IndexError("expected at least one output and one input, found an empty selection")
     if isinstance(system, Transfer):
         return Transfer([system.entries[i][j] for j in columns] for i in rows)
-    S = system
-    return System._of(S.E, S.A, S.B[:, columns], S.C[rows, :], S.D[rows, columns])
+    return selected(system, rows, columns)
 
 
 def _expect(system: System, shape: tuple[int, int], purpose: str) -> None:

@@ -10,6 +10,8 @@ from scipy import sparse
 from .delayed import DelayedMatrix, Matrix
 from .errors import InputError
 
+_MATRIX, _VECTOR, _ZERO, _EMPTY = range(4)
+
 
 class Block(NamedTuple):
     """A field as the user gave it, and the names of the sizes that it must have."""
@@ -24,6 +26,7 @@ def read_blocks(blocks: Mapping[str, Block]) -> dict[str, DelayedMatrix]:
     """Convert the fields of one model together, since they share sizes.
 
     A missing or empty field, or a scalar 0, is a zero block of the size that the others imply.
+    Only a missing E is the identity, and A must be given if there are states.
     A 1-D array is a row or a column, whichever fits.
     """
     given = {name: _read_terms(name, block.value, block.delays) for name, block in blocks.items()}
@@ -31,7 +34,7 @@ def read_blocks(blocks: Mapping[str, Block]) -> dict[str, DelayedMatrix]:
 
     def certainty(name: str) -> int:
         """Matrices settle the sizes first, then vectors, then scalar zeros."""
-        return min((_vagueness(term) for _, term in given[name]), default=3)
+        return min((_vagueness(term) for _, term in given[name]), default=_EMPTY)
 
     for name in sorted(given, key=lambda name: (name != "A", certainty(name))):
         ordered = sorted(given[name], key=lambda pair: _vagueness(pair[1]))
@@ -40,10 +43,16 @@ def read_blocks(blocks: Mapping[str, Block]) -> dict[str, DelayedMatrix]:
     def shape(block: Block) -> tuple[int, int]:
         return sizes.get(block.rows, (0,))[0], sizes.get(block.columns, (0,))[0]
 
-    return {
+    read = {
         name: DelayedMatrix.of([(h, m) for h, m in pairs if m is not None], shape(blocks[name]))
         for name, pairs in given.items()
     }
+    states = read["A"].shape[0]
+    if states and _is_missing(blocks["A"].value):
+        raise InputError("A: expected the state matrix, found none")
+    if _is_missing(blocks["E"].value):
+        read["E"] = DelayedMatrix.identity(states)
+    return read
 
 
 def real_array(name: str, value: Any) -> Matrix:
@@ -128,6 +137,12 @@ def _split(value: Any, count: int) -> list[Any]:
     return list(value) if several else [value]
 
 
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size == 0 or (value.dtype == object and all(map(_is_missing, value.flat)))
+    return value is None or (isinstance(value, list | tuple) and all(map(_is_missing, value)))
+
+
 def _depth(value: Any) -> int:
     if isinstance(value, list | tuple):
         return 1 + (_depth(value[0]) if value else 0)
@@ -135,18 +150,19 @@ def _depth(value: Any) -> int:
 
 
 def _vagueness(term: Matrix) -> int:
+    """Rank how little a term says of its shape, from `_MATRIX` to `_EMPTY`."""
     if term.shape in ((0,), (0, 0)):
-        return 3
+        return _EMPTY
     if term.shape in ((), (1,), (1, 1)) and term.sum() == 0:
-        return 2
-    return int(term.ndim == 1 and term.size > 1)
+        return _ZERO
+    return _VECTOR if term.ndim == 1 and term.size > 1 else _MATRIX
 
 
 def _fitted(name: str, term: Matrix, block: Block, sizes: dict[str, tuple[int, str]]) -> Matrix:
     """Shape `term` to the sizes known so far and record those it settles. None means zero."""
-    if _vagueness(term) == 3:
+    if _vagueness(term) == _EMPTY:
         return None
-    if _vagueness(term) == 2:
+    if _vagueness(term) == _ZERO:
         for size in (block.rows, block.columns):
             sizes.setdefault(size, (1, name))
         return None

@@ -99,3 +99,25 @@ class Controller:
         names = "ABCD" if self.order else "D"
         fields = [*names, *(f"h{name}" for name in names if getattr(self.system, name).max_delay)]
         return f"Controller({', '.join(f'{f}={getattr(self, f).tolist()}' for f in fields)})"
+
+
+def controller_from_matrix(matrix: DelayedMatrix, order: int) -> Controller:
+    """Return the controller with `order` states whose ``[A B; C D]`` is `matrix`."""
+    x, signals = slice(order), slice(order, None)
+    blocks = matrix[x, x], matrix[x, signals], matrix[signals, x], matrix[signals, signals]
+    return Controller.from_system(System._of(DelayedMatrix.identity(order), *blocks))
+
+
+def explicit_controller(system: System) -> Controller:
+    """Take a system as a controller, which has no E, by dividing its equations by E."""
+    E, identity = system.E, DelayedMatrix.identity(system.nstates)
+    if identity == E:
+        return Controller.from_system(system)
+    if E.max_delay or np.linalg.matrix_rank(E.undelayed) < system.nstates:
+        raise InputError(
+            "expected a controller of the form x' = A x + B y, found one whose E is singular or "
+            "delayed, as with internal delays or a derivative without a filter"
+        )
+    inverse = DelayedMatrix.constant(np.linalg.inv(E.undelayed))
+    A, B = inverse @ system.A, inverse @ system.B
+    return Controller.from_system(System._of(identity, A, B, system.C, system.D))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .blocks import Block, read_blocks
 from .delayed import DelayedMatrix
 from .errors import InputError
-from .system import System, _is_missing
+from .system import System
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -93,10 +93,6 @@ class Plant:
                 "D22": Block(D22, hD22, y, u),
             }
         )
-        if blocks["A"].shape[0] and _is_missing(A):
-            raise InputError("A: expected the state matrix, found none")
-        if _is_missing(E):
-            blocks["E"] = DelayedMatrix.identity(blocks["A"].shape[0])
         vars(self).update(blocks)
 
     @classmethod
@@ -165,3 +161,8 @@ class Plant:
             f"{nz} performance outputs, {self.nmeas} measurements, "
             f"delays {list(self.system.delays)}>"
         )
+
+
+def control_path(plant: Plant) -> System:
+    """Return the system from u to y, which is all of the plant that the controller sees."""
+    return System._of(plant.E, plant.A, plant.B2, plant.C2, plant.D22)

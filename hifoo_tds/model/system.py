@@ -13,7 +13,6 @@ from scipy import sparse
 
 from .blocks import Block, read_blocks, real_array
 from .delayed import DelayedMatrix, dense
-from .errors import InputError
 
 _BATCH_ENTRIES = 2**21  # Bounds the memory of one batch of frequencies.
 
@@ -80,10 +79,6 @@ class System:
                 "D": Block(D, hD, "outputs", "inputs"),
             }
         )
-        if blocks["A"].shape[0] and _is_missing(A):
-            raise InputError("A: expected the state matrix, found none")
-        if _is_missing(E):
-            blocks["E"] = DelayedMatrix.identity(blocks["A"].shape[0])
         vars(self).update(blocks)
 
     @classmethod
@@ -221,9 +216,3 @@ class System:
 
 def _combine(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
     return operation(System._algebra.operand(left), System._algebra.operand(right))
-
-
-def _is_missing(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.size == 0 or (value.dtype == object and all(map(_is_missing, value.flat)))
-    return value is None or (isinstance(value, list | tuple) and all(map(_is_missing, value)))

@@ -22,8 +22,9 @@ from ..model.connect.loop import close_loop
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
 from ..model.errors import AccuracyWarning, InputError
-from ..model.plant import Plant
+from ..model.plant import Plant, control_path
 from ..model.system import System
+from ..model.transform import with_ports
 from ..synthesis.goals import Goal
 from ..synthesis.result import Design
 from . import notebook, snippets
@@ -198,7 +199,7 @@ def _factor(gain: float) -> str:
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:
     loop = close_loop(plant, K)
-    process = -plant.system[-plant.nmeas :, -plant.ncon :]
+    process = -control_path(plant)
     drawings: dict[str, Callable[[Axes], object]] = {}
     if all(loop.shape):
         drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
@@ -219,7 +220,7 @@ def _measures_error(plant: Plant) -> bool:
     """Whether w is a reference, as in a plant from `augw`: it reaches y directly and only so."""
     if DelayedMatrix.identity(plant.nmeas) != plant.D21:
         return False
-    through_states = System._of(plant.E, plant.A, plant.B1, plant.C2, plant.D21 * 0.0)
+    through_states = with_ports(plant.open_loop, plant.B1, plant.C2)
     return bool(abs(through_states(0.7j)).max() < 1e-14)
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...kernels.jit import Complex, Real
 from ...model.connect.assemble import closed
+from ...model.connect.loop import check_fit
 from ...model.errors import AccuracyWarning, InputError
-from ...model.plant import Plant
+from ...model.plant import Plant, control_path
 from ...model.system import System
 from ..bounds.difference import asymptotic_gain, difference_radius
 from ..forms.scales import frequency_range
@@ -86,12 +87,8 @@ class Margins:
 
 def loop_transfer(plant: Plant, controller: System) -> System:
     """Return ``L = -K P22``, the loop opened at the plant's inputs, for negative feedback."""
-    if controller.shape != (plant.ncon, plant.nmeas):
-        raise InputError(
-            f"controller: expected {plant.nmeas} input(s) and {plant.ncon} output(s) to fit the "
-            f"plant, found {controller.ninputs} and {controller.noutputs}"
-        )
-    return -controller * System._of(plant.E, plant.A, plant.B2, plant.C2, plant.D22)
+    check_fit(plant, controller)
+    return -controller * control_path(plant)
 
 
 def single_loops(loop: System) -> list[System]:

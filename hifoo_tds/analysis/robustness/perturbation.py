@@ -9,6 +9,7 @@ from ...model.blocks import real_number
 from ...model.delayed import DelayedMatrix
 from ...model.errors import AccuracyWarning, InputError
 from ...model.system import System
+from ...model.transform import with_ports
 from ..bounds.bracketing import bracket_peaks
 from ..bounds.difference import asymptotic_gain
 from ..forms.gradients import gain_gradient
@@ -30,7 +31,7 @@ def perturbed_ports(system: System) -> System:
     dynamic = abs(system.E.stack()).sum(axis=0)
     identity = DelayedMatrix.identity(system.nstates)
     B, C = identity[:, np.flatnonzero(dynamic.any(1))], identity[np.flatnonzero(dynamic.any(0)), :]
-    return System._of(system.E, system.A, B, C, DelayedMatrix.zeros(C.shape[0], B.shape[1]))
+    return with_ports(system, B, C)
 
 
 def stability_radius(system: System) -> float:

@@ -17,6 +17,7 @@ from ...kernels.jit import Complex, Real
 from ...model.delayed import DelayedMatrix
 from ...model.errors import InputError
 from ...model.system import System
+from ...model.transform import restricted
 from ..forms.semi_explicit import normalized_form
 from ..spectrum.abscissa import rightmost
 from ..spectrum.estimates import estimate_roots
@@ -67,7 +68,7 @@ def project(system: System) -> Projection:
             basis = _extended(
                 basis, _snapshots(system, s, rng, modes=abs(s) < 1e3 * low), algebraic
             )
-        small = _restricted(system, basis, algebraic)
+        small = _reduced(system, basis, algebraic)
         form = normalized_form(small)
         # Errors hide at resonances, and between the points that were needed.
         poles = estimate_roots(form, 4)
@@ -152,16 +153,14 @@ def _extended(basis: Real, snapshots: Complex, algebraic: np.ndarray) -> Real:
     return np.hstack([basis, np.linalg.qr(U - basis @ (basis.T @ U))[0]])
 
 
-def _restricted(system: System, basis: Real, algebraic: np.ndarray) -> System:
+def _reduced(system: System, basis: Real, algebraic: np.ndarray) -> System:
     """Galerkin's projection. Algebraic states stay as they are, and with them the limit."""
     kept = sparse.eye_array(system.nstates, format="csc")[:, algebraic].toarray()
     # In Schur's basis the fast modes stand apart, which makes entrywise bounds far tighter.
     undelayed = system.A.terms[0] @ basis
     V = np.hstack([basis @ schur(basis.T @ undelayed)[1], kept])
     V[algebraic, : basis.shape[1]] = 0.0
-    right, left = DelayedMatrix.constant(V), DelayedMatrix.constant(V.T)
-    E, A = (left @ (M @ right) for M in (system.E, system.A))
-    return System._of(E, A, left @ system.B, system.C @ right, system.D)
+    return restricted(system, V)
 
 
 def _algebraic_states(system: System) -> np.ndarray:

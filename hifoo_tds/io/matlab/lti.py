@@ -3,14 +3,13 @@
 import warnings
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from ...model.blocks import read_delays, real_array
-from ...model.delayed import DelayedMatrix, dense
+from ...model.connect.delays import with_dead_times, with_internal_delays
+from ...model.delayed import dense
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ...model.system import System
+from ...model.transform import slowed
 from ..formats.values import is_empty, mention
 from .fields import BLOCKS
 from .rational import is_rational, rational_model
@@ -47,7 +46,7 @@ def lti_model(fields: dict[str, Any]) -> Plant | System:
                 "InternalDelay: a struct's A, B, C and D do not say where these delays act. "
                 "Save the ss object itself"
             )
-        system = _with_internal_delays(system, internal)
+        system = with_internal_delays(system, internal)
     system = _in_seconds(_with_outer_delays(system, fields), fields.get("TimeUnit"))
     if system is whole:
         return model
@@ -74,34 +73,6 @@ def _core(fields: dict[str, Any]) -> Plant | System:
     return struct_model(fields)
 
 
-def _diagonal(delays: list[float]) -> DelayedMatrix:
-    """Return ``diag(exp(-s delays))``."""
-    pairs = ((h, sparse.diags_array(np.equal(delays, h) * 1.0).tocsr()) for h in set(delays))
-    return DelayedMatrix.of(pairs, (len(delays), len(delays)))
-
-
-def _with_internal_delays(system: System, delays: list[float]) -> System:
-    """Feed the last outputs v back to the last inputs, delayed, with v as algebraic states."""
-    count = len(delays)
-    ny, nu = system.noutputs - count, system.ninputs - count
-    if min(ny, nu) < 0:
-        raise InputError(
-            f"InternalDelay: expected an input and an output for each of {count} delays, "
-            f"found {system.ninputs} and {system.noutputs}"
-        )
-    lag, join = _diagonal(delays), DelayedMatrix.block
-    B, C, D = system.B, system.C, system.D
-    A = join(
-        [
-            [system.A, B[:, nu:] @ lag],
-            [C[ny:, :], D[ny:, nu:] @ lag - DelayedMatrix.identity(count)],
-        ]
-    )
-    E = join([[system.E, None], [None, DelayedMatrix.zeros(count, count)]])
-    B, C = join([[B[:, :nu]], [D[ny:, :nu]]]), join([[C[:ny, :], D[:ny, nu:] @ lag]])
-    return System._of(E, A, B, C, D[:ny, :nu])
-
-
 def _with_outer_delays(system: System, fields: dict[str, Any]) -> System:
     lags = []
     for name, count in (("InputDelay", system.ninputs), ("OutputDelay", system.noutputs)):
@@ -109,11 +80,7 @@ def _with_outer_delays(system: System, fields: dict[str, Any]) -> System:
         if len(delays) not in (1, count):
             raise InputError(f"{name}: expected 1 or {count} delays, found {len(delays)}")
         lags.append(delays * count if len(delays) == 1 else delays)
-    if not any(map(any, lags)):
-        return system
-    before, after = map(_diagonal, lags)
-    B, C, D = system.B @ before, after @ system.C, after @ system.D @ before
-    return System._of(system.E, system.A, B, C, D)
+    return with_dead_times(system, *lags) if any(map(any, lags)) else system
 
 
 def _in_seconds(system: System, unit: Any) -> System:
@@ -130,9 +97,4 @@ def _in_seconds(system: System, unit: Any) -> System:
         "frequencies and controllers are all in seconds",
         stacklevel=2,
     )
-
-    def stretched(block: DelayedMatrix, divisor: float = 1.0) -> DelayedMatrix:
-        return DelayedMatrix.of(((h * length, term / divisor) for h, term in block), block.shape)
-
-    A, B = stretched(system.A, length), stretched(system.B, length)
-    return System._of(stretched(system.E), A, B, stretched(system.C), stretched(system.D))
+    return slowed(system, length)

@@ -11,6 +11,7 @@ from ...model.delayed import dense
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ...model.system import System
+from ...model.transform import selected
 from ..formats.values import listed
 
 
@@ -52,9 +53,8 @@ def partition(
             + (f" (its groups are {groups})" if groups else "")
             + ". For a process with weights, pass the plant from augw"
         )
-    inputs, outputs = np.array(w + u, int), np.array(z + y, int)
-    B, C, D = system.B[:, inputs], system.C[outputs, :], system.D[outputs, inputs]
-    return Plant.from_system(System._of(system.E, system.A, B, C, D), len(y), len(u))
+    ordered = selected(system, np.array(z + y, int), np.array(w + u, int))
+    return Plant.from_system(ordered, len(y), len(u))
 
 
 def _groups(fields: Mapping[str, Any], side: _Side) -> dict[str, Any]:

@@ -18,11 +18,7 @@ def close_loop(plant: Plant, controller: Controller | System) -> System:
     states. Eliminating them would add delays together, and the strong norm needs each apart.
     """
     K = controller.system if isinstance(controller, Controller) else controller
-    if K.D.shape != (plant.ncon, plant.nmeas):
-        raise InputError(
-            f"controller: expected {plant.nmeas} input(s) and {plant.ncon} output(s), as the plant "
-            f"has measurements and controls, found {K.ninputs} and {K.noutputs}"
-        )
+    check_fit(plant, K)
     # In a sparse loop, B2 D_K C2 would fill the state matrix.
     if plant.open_loop.is_sparse or not _can_eliminate(plant, K):
         return descriptor_loop(plant, K)
@@ -41,6 +37,15 @@ def close_loop(plant: Plant, controller: Controller | System) -> System:
     z = _join([[P.C1, DelayedMatrix.zeros(P.C1.shape[0], K.nstates), P.D11]]) + P.D12 @ u
     E = _join([[P.E, None], [None, K.E]])
     return System._of(E, rows[:, :n], rows[:, n:], z[:, :n], z[:, n:])
+
+
+def check_fit(plant: Plant, K: System) -> None:
+    """Refuse a controller whose size does not fit the plant."""
+    if K.shape != (plant.ncon, plant.nmeas):
+        raise InputError(
+            f"controller: expected {plant.nmeas} input(s) and {plant.ncon} output(s), as the plant "
+            f"has measurements and controls, found {K.ninputs} and {K.noutputs}"
+        )
 
 
 def descriptor_loop(plant: Plant, K: System) -> System:
