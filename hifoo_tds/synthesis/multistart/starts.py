@@ -7,10 +7,9 @@ import numpy as np
 from ...analysis.forms.scales import frequency_range
 from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
-from ...model.controller import Controller
+from ...model.controller import Controller, controller_from_matrix
 from ...model.delayed import DelayedMatrix
 from ...model.errors import InputError
-from ...model.system import System
 from ..problem import Problem
 from ..request import Request
 from ..structures.parametrization import Parametrization
@@ -112,7 +111,7 @@ def _resized(controller: Controller, order: int, poles: Real, inputs: Real) -> C
     A = join([[K.A[:kept, :kept], None], [None, constant(np.diag(-poles[:added]))]])
     B = join([[K.B[:kept, :]], [constant(inputs[:added])]])
     C = join([[K.C[:, :kept], zeros(K.noutputs, added)]])
-    return Controller.from_system(System._of(DelayedMatrix.identity(order), A, B, C, K.D))
+    return controller_from_matrix(join([[A, B], [C, K.D]]), order)
 
 
 def _exact_start(space: Parametrization, controller: Controller, fast: float) -> Real:

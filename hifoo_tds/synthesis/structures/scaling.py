@@ -9,8 +9,7 @@ import numpy as np
 
 from ...analysis.forms.scales import frequency_range
 from ...kernels.jit import Real
-from ...model.plant import Plant
-from ...model.system import System
+from ...model.plant import Plant, control_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Scaling:
         low, high = ranges[:, 0].min(), ranges[:, 1].max()
         w = np.geomspace(low / 2, 2 * high, 15)
         # Just right of the axis, a resonance does not pass for the typical gain.
-        paths = (System._of(P.E, P.A, P.B2, P.C2, P.D22) for P in plants)
+        paths = map(control_path, plants)
         s = 1j * w + 0.2 * np.minimum(w, low)
         sizes = np.nan_to_num(np.max([abs(path(s)) for path in paths], axis=0))
         typical = np.exp(np.log(sizes + 1e-4 * sizes.max(axis=0) + 1e-300).mean(axis=0))

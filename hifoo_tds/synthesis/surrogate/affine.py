@@ -7,10 +7,9 @@ import numpy as np
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
-from ...model.controller import Controller
+from ...model.controller import Controller, controller_from_matrix
 from ...model.delayed import DelayedMatrix
 from ...model.plant import Plant
-from ...model.system import System
 
 
 class AffineLoop:
@@ -67,9 +66,8 @@ class AffineLoop:
 
 def controller_of(theta: Real, order: int, delays: Real) -> Controller:
     """Split `theta` into a controller."""
-    whole, k = DelayedMatrix.of(zip(delays, theta, strict=True), theta.shape[1:]), order
-    blocks = whole[:k, :k], whole[:k, k:], whole[k:, :k], whole[k:, k:]
-    return Controller.from_system(System._of(DelayedMatrix.identity(k), *blocks))
+    whole = DelayedMatrix.of(zip(delays, theta, strict=True), theta.shape[1:])
+    return controller_from_matrix(whole, order)
 
 
 def matrix_of(controller: Controller) -> DelayedMatrix:

@@ -8,8 +8,7 @@ from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
 from ...model.controller import Controller
 from ...model.errors import InputError
-from ...model.plant import Plant
-from ...model.system import System
+from ...model.plant import Plant, control_path
 from ..problem import Problem
 
 
@@ -23,7 +22,7 @@ def fixed_mode(problem: Problem, x: Real) -> str:
 
 
 def _fixed_mode(plant: Plant, controller: Controller, rate: float) -> str:
-    path = System._of(plant.E, plant.A, plant.B2, plant.C2, plant.D22)
+    path = control_path(plant)
     try:
         loop = close_loop(plant, controller)
         modes, kept = (search_roots(S, -rate, None)[0].values for S in (path, loop))
