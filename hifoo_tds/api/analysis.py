@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..analysis.norms import h2
 from ..analysis.norms import hinf as norm
 from ..analysis.robustness import perturbation as robustness
-from ..analysis.sparse.large import large_hinfnorm, large_roots, large_stability, tractable
-from ..analysis.sparse.projection import is_large
+from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum import abscissa
 from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
@@ -60,7 +59,8 @@ def hinfnorm(
         The second is Gumussoy and Michiels' level-set method, for retarded systems without
         delayed feedthrough. Its result is bracketed too.
     tol : float
-        The relative width to which the bounds are closed.
+        The relative width to which the bounds are closed; for a large sparse system, those of its
+        projection.
     check_stability : bool
         If False, return the peak gain even of an unstable system.
     points : int, optional
@@ -77,19 +77,18 @@ def hinfnorm(
     Warns
     -----
     AccuracyWarning
-        If the bounds could not be closed.
+        If the bounds could not be closed, or the system is large and sparse.
     """
-    system = as_system(system)
-    if is_large(system):
-        return large_hinfnorm(system, method, check_stability)
-    return norm.hinfnorm(
-        system,
+    prepared = prepare(as_system(system))
+    found = norm.hinfnorm(
+        prepared.small,
         method=method,
         tol=tol,
         check_stability=check_stability,
         points=points,
         frequencies=frequencies,
     )
+    return prepared.recheck_norm(found)
 
 
 def h2norm(system: Any) -> float:
@@ -104,7 +103,7 @@ def h2norm(system: Any) -> float:
     float
         inf if the system is not strongly stable or has a feedthrough.
     """
-    return h2.h2norm(tractable(as_system(system)))
+    return h2.h2norm(prepare(as_system(system)).small)
 
 
 def stability(system: Any) -> verdicts.Stability:
@@ -119,8 +118,8 @@ def stability(system: Any) -> verdicts.Stability:
     Stability
         True only if it is; see its ``verdict`` and ``reason``.
     """
-    system = as_system(system)
-    return large_stability(system) if is_large(system) else verdicts.stability(system)
+    prepared = prepare(as_system(system))
+    return prepared.recheck_stability(verdicts.stability(prepared.small))
 
 
 def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
@@ -142,7 +141,7 @@ def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
     AccuracyWarning
         If a root count could not confirm the value.
     """
-    return abscissa.spectral_abscissa(tractable(as_system(system)), strong=strong)
+    return abscissa.spectral_abscissa(prepare(as_system(system)).small, strong=strong)
 
 
 def roots(
@@ -191,9 +190,8 @@ def find_roots(
     -------
     Roots
     """
-    system = as_system(system)
-    find = large_roots if is_large(system) else spectrum.find_roots
-    return find(system, min_real, region=region)
+    prepared = prepare(as_system(system))
+    return prepared.recheck_roots(spectrum.find_roots(prepared.small, min_real, region=region))
 
 
 def stability_radius(system: Any) -> float:

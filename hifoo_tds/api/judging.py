@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .. import io
 from ..analysis.robustness.delay_range import DelayRange, stable_range
 from ..analysis.robustness.margins import Margins, loop_margins, loop_transfer
+from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.time import simulation
 from ..analysis.time.simulation import TimeResponse
 
@@ -28,7 +29,7 @@ def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8)
     TimeResponse
         With ``time``, ``outputs`` of shape (len(time), outputs, inputs), and ``error``.
     """
-    return simulation.unit_response(io.as_system(system), t, tol, impulse=False)
+    return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=False)
 
 
 def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
@@ -45,7 +46,7 @@ def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e
         ``outputs`` is the regular part. Impulses that reach the outputs without being integrated
         are listed in ``impulses``, as (time, weight).
     """
-    return simulation.unit_response(io.as_system(system), t, tol, impulse=True)
+    return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=True)
 
 
 def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-8) -> TimeResponse:
@@ -66,7 +67,7 @@ def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-
     TimeResponse
         With ``outputs`` of shape (len(t), outputs).
     """
-    return simulation.forced_response(io.as_system(system), t, u, tol)
+    return simulation.forced_response(prepare(io.as_system(system)).small, t, u, tol)
 
 
 def margins(loop: Any, controller: Any = None) -> Margins:
@@ -89,8 +90,8 @@ def margins(loop: Any, controller: Any = None) -> Margins:
         ``loops``, which has these for each channel with their frequencies.
     """
     if controller is None:
-        return loop_margins(io.as_system(loop))
-    plant = io.as_plant(loop)
+        return loop_margins(prepare(io.as_system(loop)).small)
+    plant = small_plant(io.as_plant(loop))
     return loop_margins(loop_transfer(plant, io.as_controller(controller, plant).system))
 
 
@@ -110,4 +111,4 @@ def delay_range(system: Any, delay: float | None = None) -> DelayRange:
     DelayRange
         The named tuple (lower, upper). Further stable intervals may lie beyond it.
     """
-    return stable_range(io.as_system(system), delay)
+    return stable_range(prepare(io.as_system(system)).small, delay)

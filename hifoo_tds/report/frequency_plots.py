@@ -1,5 +1,6 @@
 """Singular values, Bode and Nyquist plots."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import io
 from ..analysis.norms.hinf import Norm, hinfnorm
 from ..analysis.robustness.margins import loop_transfer, single_loops
-from ..analysis.sparse.large import tractable, tractable_plant
+from ..analysis.sparse.prepared import prepare, small_plant
 from ..kernels.jit import Complex, Real
 from ..model.connect.loop import close_loop
 from ..model.errors import InputError
@@ -42,9 +43,9 @@ def plot_sigma(
     Axes
     """
     if controller is None:
-        curves = [(tractable(io.as_system(system)), "largest singular value", "C0")]
+        curves = [(prepare(io.as_system(system)).small, "largest singular value", "C0")]
     else:
-        plant = tractable_plant(io.as_plant(system))
+        plant = small_plant(io.as_plant(system))
         loop = close_loop(plant, io.as_controller(controller, plant))
         curves = [(plant.open_loop, "open loop", GREY), (loop, "closed loop", "C0")]
     norm, ax = hinfnorm(curves[-1][0]), axes(ax)
@@ -92,6 +93,14 @@ def _scale_gain(ax: Axes, gains: Real) -> None:
         ax.set_ylim(max(low / 3, 1e-3 * np.nanmax(gains[:, -1])) or None, 2 * ax.dataLim.y1)
 
 
+def _drawn(system: System, frequencies: ArrayLike | None) -> System:
+    """Prepare a system whose frequencies are still to be chosen. Given ones need no analysis."""
+    if frequencies is None:
+        with suppress(InputError):  # An improper system, or one that cannot be projected.
+            return prepare(system).small
+    return system
+
+
 def plot_bode(system: Any, *, frequencies: ArrayLike | None = None, ax: Any = None) -> Any:
     """Plot the gain and the phase of each entry of the transfer matrix.
 
@@ -107,7 +116,7 @@ def plot_bode(system: Any, *, frequencies: ArrayLike | None = None, ax: Any = No
     -------
     pair of Axes
     """
-    system = io.as_system(getattr(system, "controller", system))
+    system = _drawn(io.as_system(getattr(system, "controller", system)), frequencies)
     if ax is not None and np.shape(ax) != (2,):
         raise InputError("ax: expected a pair of axes, for the gain and the phase")
 
@@ -155,7 +164,7 @@ def plot_nyquist(
     if controller is not None:
         plant = io.as_plant(loop)
         loop = loop_transfer(plant, io.as_controller(controller, plant).system)
-    singles, ax = single_loops(io.as_system(loop)), axes(ax)
+    singles, ax = single_loops(_drawn(io.as_system(loop), frequencies)), axes(ax)
 
     def curves(w: Real) -> Complex:
         return np.column_stack([single.response(w)[:, 0, 0] for single in singles])

@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
-from ..analysis.sparse.large import tractable_plant
+from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
@@ -87,9 +87,8 @@ def write_report(
     real = [
         goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
     ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # The design's notes tell of a projection.
-        plants = [tractable_plant(io.as_plant(goal.plant)) for goal in real]
+    # The design's notes already tell of a projection.
+    plants = [small_plant(io.as_plant(goal.plant), warn=False) for goal in real]
     _check_match(design, real, plants)
     page = _page(design, plants, "Controller design" if title is None else str(title))
     write_atomically(path, page.encode(errors="replace"))

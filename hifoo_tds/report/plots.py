@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
-from ..analysis.sparse.large import tractable
-from ..analysis.spectrum.roots import roots
+from ..analysis.sparse.prepared import prepare
+from ..analysis.spectrum.roots import find_roots
 from ..analysis.time.simulation import unit_response
 from ..model.errors import InputError
 from ..synthesis.result import Design
 from .canvas import ALERT, GREY, Axes, axes, channel, finish
 from .notebook import objective_title
+
+_STEP_TOL = 1e-5  # Far finer than a drawn line.
 
 
 def plot_roots(
@@ -39,7 +41,8 @@ def plot_roots(
     if isinstance(system, np.ndarray | list | tuple) and np.asarray(system).dtype.kind in "iufc":
         values = np.ravel(system).astype(complex)
     else:
-        values = roots(tractable(io.as_system(system)), min_real, region=region)
+        prepared = prepare(io.as_system(system))
+        values = prepared.recheck_roots(find_roots(prepared.small, min_real, region=region)).values
     ax = axes(ax)
     ax.axvline(0, color=GREY, linewidth=1)
     for part, colour in ((values[values.real <= 0], None), (values[values.real > 0], ALERT)):
@@ -62,7 +65,8 @@ def plot_step(system: Any, t: ArrayLike | None = None, *, ax: Axes | None = None
     -------
     Axes
     """
-    response = unit_response(tractable(io.as_system(system)), t, 1e-5, impulse=False, detailed=True)
+    small = prepare(io.as_system(system)).small
+    response = unit_response(small, t, _STEP_TOL, impulse=False, detailed=True)
     shape, ax = response.outputs.shape[1:], axes(ax)
     for i, j in np.ndindex(shape):
         ax.plot(response.time, response.outputs[:, i, j], label=channel(shape, i, j))

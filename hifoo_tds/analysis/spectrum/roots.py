@@ -97,13 +97,6 @@ def search_roots(
     return found, [doubt for doubt in doubts if doubt]
 
 
-def roots(
-    system: System, min_real: float | None = None, *, region: Sequence[float] | None = None
-) -> Complex:
-    """Return the values of `find_roots`."""
-    return find_roots(system, min_real, region=region).values
-
-
 def _belong(values: Complex, wanted: Rectangle, scale: float) -> np.ndarray:
     """A root on the boundary belongs to the region, wherever rounding has put it."""
     pulled = np.clip(values.real, *wanted[:2]) + 1j * np.clip(values.imag, *wanted[2:])
