@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.forms.semi_explicit import normalized_form
-from ..analysis.sparse.large import caveat, large_norm
-from ..analysis.sparse.projection import is_large, project
+from ..analysis.norms.hinf import checked_norm
+from ..analysis.sparse.prepared import prepare, small_plant
+from ..analysis.sparse.projection import is_large
 from ..analysis.spectrum.abscissa import rightmost
 from ..model.connect.loop import close_loop
 from ..model.errors import InputError
@@ -26,7 +27,7 @@ def projected(goals: Sequence[Goal]) -> list[Goal]:
                 f"is too many for a large sparse plant ({goal.plant.nstates} states)"
             )
         if id(P := goal.plant) not in small:
-            small[id(P)] = Plant.from_system(project(P.system).system, P.nmeas, P.ncon)
+            small[id(P)] = small_plant(P, warn=False)
     return [replace(goal, plant=small.get(id(goal.plant), goal.plant)) for goal in goals]
 
 
@@ -48,11 +49,11 @@ def _measured(result: Design, goals: Sequence[Goal]) -> Design:
     values, notes, abscissa = list(result.values), list(result.notes), -np.inf
     large = [(index, goal) for index, goal in enumerate(goals) if has_large_plant(goal)]
     for index, goal in large:
-        loop = close_loop(goal.plant, result.controller)
-        projection = project(loop)
-        notes.append(caveat(loop, projection))
-        found = rightmost(normalized_form(projection.system), strong=True, budget=5000).real_part
-        abscissa = max(abscissa, found if projection.confirmed else -np.inf)
+        loop = prepare(close_loop(goal.plant, result.controller), warn=False)
+        notes.append(loop.caveat)
+        form = normalized_form(loop.small)
+        found = rightmost(form, strong=True, budget=5000).real_part
+        abscissa = max(abscissa, found if loop.confirmed else -np.inf)
         if abscissa >= 0 and result.stable:
             raise StabilizationError(
                 "the controller stabilises the plant's projection but not the plant, which has a "
@@ -61,7 +62,8 @@ def _measured(result: Design, goals: Sequence[Goal]) -> Design:
                 abscissa,
             )
         if goal.objective == "hinf":
-            values[index] = goal.weight * large_norm(loop, projection, False).value
+            norm = checked_norm(form, None, 1e-3, np.zeros(0))
+            values[index] = goal.weight * loop.recheck_norm(norm).value
 
     def worst(numbers: Sequence[float]) -> float:
         pairs = zip(goals, numbers, strict=True)
@@ -79,7 +81,7 @@ def _measured(result: Design, goals: Sequence[Goal]) -> Design:
         violations=tuple(
             max(0.0, v - g.bound) for g, v in zip(goals, values, strict=True) if g.bound is not None
         ),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys(filter(None, notes))),
     )
 
 
