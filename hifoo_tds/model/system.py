@@ -153,17 +153,16 @@ class System:
         return values.reshape(*points.shape, *self.D.shape)
 
     def _states(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        singular = np.full((1, *self.B.shape), np.nan, dtype=complex)
+        if self.is_sparse:
+            factors = sparse_factors(self, s[0])
+            return factors.solve(self.B(s[0]))[None] if factors else singular
         try:
-            if self.is_sparse:
-                from scipy.sparse.linalg import splu  # Slow to import, and rarely needed.
-
-                factors = splu(s[0] * self.E.sparse_at(s[0]) - self.A.sparse_at(s[0]))
-                return factors.solve(self.B(s[0]))[None]
             pencil = s[:, None, None] * self.E(s) - self.A(s)
             return np.asarray(np.linalg.solve(pencil, self.B(s)), dtype=complex)
-        except (np.linalg.LinAlgError, RuntimeError):
+        except np.linalg.LinAlgError:
             if s.size == 1:
-                return np.full((1, *self.B.shape), np.nan, dtype=complex)
+                return singular
             return np.concatenate([self._states(half) for half in np.array_split(s, 2)])
 
     def __add__(self, other: Any) -> System:
@@ -212,6 +211,16 @@ class System:
 
     def _repr_html_(self) -> str:
         return self._display.html(self)
+
+
+def sparse_factors(system: System, s: complex) -> Any:
+    """Return the sparse LU factors of ``s E(s) - A(s)``, or None if `s` is a root."""
+    from scipy.sparse.linalg import splu  # Slow to import, and rarely needed.
+
+    try:
+        return splu(s * system.E.sparse_at(s) - system.A.sparse_at(s))
+    except RuntimeError:
+        return None
 
 
 def _combine(operation: Callable[[System, System], System], left: Any, right: Any) -> System:

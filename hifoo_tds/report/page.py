@@ -35,6 +35,7 @@ from .plots import plot_convergence, plot_roots, plot_step
 
 logger = logging.getLogger(__name__)
 
+_SAME_GAIN = 1e-4  # Far above the error of a checked norm, so that only another plant is refused.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -106,7 +107,7 @@ def _check_match(design: Design, goals: list[Goal], plants: list[Plant]) -> None
         and not goals[0].robustness
     ):
         gain = goals[0].weight * np.linalg.norm(loops[0].response(design.frequency)[0], 2)
-        if not np.isclose(gain, design.values[0], rtol=1e-4, atol=1e-9):
+        if not np.isclose(gain, design.values[0], rtol=_SAME_GAIN, atol=1e-9):
             found = f"this one's gain at the peak is {gain:.6g} and not {design.values[0]:.6g}"
     if found:
         raise InputError(f"plant: expected what the controller was designed for, but {found}")
@@ -220,6 +221,7 @@ def _measures_error(plant: Plant) -> bool:
     if DelayedMatrix.identity(plant.nmeas) != plant.D21:
         return False
     through_states = with_ports(plant.open_loop, plant.B1, plant.C2)
+    # A transfer function that is not zero is most unlikely to vanish at an arbitrary point.
     return bool(abs(through_states(0.7j)).max() < 1e-14)
 
 

@@ -13,7 +13,9 @@ from ..model.system import System
 from ..model.transfer.function import Transfer
 from ..model.transfer.ratio import expand
 
-_FIRST, _MOST = 300, 3000
+_FIRST, _MOST = 300, 3000  # Frequencies in the first grid, and after refining it.
+_BEYOND = 20  # The axis reaches this factor past the slowest and the fastest rate.
+_STRAIGHT = 0.004  # How far a curve may leave its chord. Callers scale it to a height of a few.
 
 
 def frequencies(
@@ -31,13 +33,13 @@ def frequencies(
     marks = np.asarray(marks, dtype=float)
     marks = marks[(marks > 0) & np.isfinite(marks)]
     rates = np.concatenate([*map(_rates, systems), marks])
-    w = np.union1d(np.geomspace(rates.min() / 20, rates.max() * 20, _FIRST), marks)
+    w = np.union1d(np.geomspace(rates.min() / _BEYOND, rates.max() * _BEYOND, _FIRST), marks)
     values = curve(w).reshape(w.size, -1)
     for _ in range(12):
         x = np.log(w)
         share = ((x[1:-1] - x[:-2]) / (x[2:] - x[:-2]))[:, None]
         bend = abs(values[:-2] + share * (values[2:] - values[:-2]) - values[1:-1])
-        bent = np.nan_to_num(bend).max(axis=1) > 0.004
+        bent = np.nan_to_num(bend).max(axis=1) > _STRAIGHT
         # If there are too many, low frequencies come first: a delay ripples on for ever.
         split = np.flatnonzero(np.r_[bent, False] | np.r_[False, bent])[: (_MOST - w.size) // 3]
         if not split.size:

@@ -15,6 +15,11 @@ from ..forms.limits import batch_size, box_budget, check_sweep_size
 from ..forms.semi_explicit import SemiExplicitForm
 from .cancellation import check_cancelled
 
+RESOLUTION = 1e-15  # A box this narrow beside its centre is a few floating-point numbers wide.
+_FIRST_BATCH = 1024  # Boxes between two sortings. It grows, so that sorting stays a small part.
+_MOST_PIECES = 8  # Of one box at a time, since the number wanted is only an estimate.
+_FAIR_TRIAL = 5000  # Boxes to try before concluding that rounding errors swamp the gain.
+
 
 class Enclosure(NamedTuple):
     """What `kernels.enclosure.enclose` finds, with one entry for each box."""
@@ -28,6 +33,17 @@ class Enclosure(NamedTuple):
     det_noise: Real
     slope_real: Real
     slope_imag: Real
+
+    @property
+    def reliable(self) -> np.ndarray:
+        """Where the gain is finite, and the allowance for its rounding error can be trusted."""
+        return np.isfinite(self.gain) & (self.det_noise < enclosure.MAX_DET_NOISE)
+
+    @property
+    def lower(self) -> float:
+        """The highest gain that is certainly reached."""
+        sure = self.reliable
+        return float((self.gain[sure] - self.noise[sure]).max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,15 +114,14 @@ def bracket(
     bounds = np.full(len(centres), np.inf)
     upper, spent, samples, drowned = lower, 0, [], False
     while len(centres) and spent < budget and not drowned:
-        batch = min(1024 + spent // 4, max(64, budget - spent))
+        batch = min(_FIRST_BATCH + spent // 4, max(64, budget - spent))
         order = np.argsort(-bounds, kind="stable") if len(bounds) > batch else slice(None)
         centres, radii, bounds = centres[order], radii[order], bounds[order]
         c, r = centres[:batch], radii[:batch]
         found = family.enclose(1j * c, 1j * r)
         spent += len(c)
         samples.append((c, r, found.gain))
-        sure = np.isfinite(found.gain) & (found.det_noise < 0.1)
-        lower = max(lower, float((found.gain[sure] - found.noise[sure]).max(initial=0.0)))
+        lower = max(lower, found.lower)
         bound = np.fmin(found.upper, bounds[:batch])
         if cap is not None:
             bound = np.fmin(bound, cap(c - r))
@@ -114,15 +129,17 @@ def bracket(
         level = lower * (1 + tol)
         with np.errstate(invalid="ignore", divide="ignore"):
             excess = bound - found.gain
-            hopeless = (excess <= 2 * found.noise) | (r <= 1e-15 * abs(c)).all(axis=1)
+            hopeless = (excess <= 2 * found.noise) | (r <= RESOLUTION * abs(c)).all(axis=1)
             split = (bound > level) & ~(hopeless & np.isfinite(found.spread))
             # The excess falls with the square of the width.
             wanted = np.sqrt(excess / np.maximum(level - found.gain, 0.0))
         upper = max(upper, float(bound[~split].max(initial=0.0)))
         # If the gain is at the level of rounding, no effort would close the bracket.
-        drowned = spent > 5000 and found.noise[sure].min(initial=np.inf) > tol * lower
-        pieces = np.fmin(np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted)), 8)
-        counts = np.maximum(pieces[split], 2).astype(int)
+        least_noise = found.noise[found.reliable].min(initial=np.inf)
+        drowned = spent > _FAIR_TRIAL and least_noise > tol * lower
+        # A box that has no bound yet gets one once its spread is below 1.
+        pieces = np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted))
+        counts = np.maximum(np.fmin(pieces[split], _MOST_PIECES), 2).astype(int)
         c, r = subdivide(c[split], r[split], counts, np.argmax(r[split] * weights, axis=1))
 
         waiting = bounds[batch:] > level

@@ -6,13 +6,18 @@ import numpy as np
 
 from ...kernels.jit import Real
 from ...model.delayed import DelayedMatrix
+from ..forms.limits import TINY
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm
 from .boxes import Bracket, Family, bracket
 from .climb import climb
 from .difference import Supremum, asymptotic_gain, multiples, resolvent_bound
 
-_NEAR_TOP = 0.99
+_NEAR_TOP = 0.99  # Samples this close to the highest may belong to the highest peak.
+_MOST_PEAKS = 16  # To climb. A delay can make endless ones that are nearly equal.
+_OCTAVES_BELOW = 10  # The first intervals span this many octaves below the start of the tail.
+_OCTAVES_ABOVE = 6  # And this many above it, if there is no bound to say where the sweep may end.
+_ROUNDING = 1e-14  # Gains or frequencies this close, relatively, are not told apart.
 
 
 class Peaks(NamedTuple):
@@ -31,13 +36,12 @@ def bracket_peaks(
     """Bracket the strong norm, given the high-frequency `limit` and frequencies to try first."""
     family = Family.along_s(_without_dead_time(form))
     resolvent = resolvent_bound(form)
-    start, size = tail(form, np.eye(form.n - form.nd) if resolvent is None else resolvent)
+    start, size = tail(form, resolvent)
 
-    edges = start * 0.5 ** np.arange(10, -1, -1)
+    edges = start * 0.5 ** np.arange(_OCTAVES_BELOW, -1, -1)
     probes = np.concatenate([[0.0], edges, guesses[np.isfinite(guesses)]])
     first = family.enclose(1j * probes)
-    sure = np.isfinite(first.gain) & (first.det_noise < 0.1)
-    lower = max(limit.lower, float((first.gain[sure] - first.noise[sure]).max(initial=0.0)))
+    lower = max(limit.lower, first.lower)
 
     ceiling = limit.upper if resolvent is not None else np.inf
     part = form.difference
@@ -46,10 +50,11 @@ def bracket_peaks(
         whole = multiples(part.delays)
         if whole is not None:
             ceiling = min(ceiling, asymptotic_gain(part, tol / 4, whole[None]).upper)
+    # Sweep up to where the tail's term, size / w, fits between the ceiling and the level.
     room = max(lower * (1 + tol / 2) - ceiling, tol * lower / 4)
-    octaves = np.log2(np.clip(size / (room * start + 1e-300), 1, 2.0**60))
+    octaves = np.log2(np.clip(size / (room * start + TINY), 1, 2.0**60))
     if resolvent is None:
-        octaves = 6
+        octaves = _OCTAVES_ABOVE
     edges = np.concatenate([[0.0], edges, start * 2.0 ** np.arange(1, np.ceil(octaves) + 1)])
 
     def beyond(corners: Real) -> Real:
@@ -67,14 +72,14 @@ def _polish(family: Family, found: Bracket, probes: Real, probed: Real) -> tuple
     """Climb from the highest local maxima among all samples."""
     w, unique = np.unique(np.concatenate([probes, found.points[:, 0]]), return_index=True)
     # A box and its middle piece share a centre up to rounding, which must not pass for a peak.
-    apart = np.append(True, np.diff(w) > 2e-14 * w[1:])
+    apart = np.append(True, np.diff(w) > 2 * _ROUNDING * w[1:])
     w, unique = w[apart], unique[apart]
     gains = np.fmax(np.concatenate([probed, found.gains])[unique], 0.0)
     if np.isinf(gains.max()) or not gains.max():
         return w[[gains.argmax()]], gains[[gains.argmax()]]
     padded = np.concatenate([[0.0], gains, [0.0]])
     tops = np.flatnonzero((gains >= padded[:-2]) & (gains > padded[2:]))
-    tops = tops[np.argsort(-gains[tops], kind="stable")[:16]]
+    tops = tops[np.argsort(-gains[tops], kind="stable")[:_MOST_PEAKS]]
     tops = tops[gains[tops] >= _NEAR_TOP * gains.max()]
     # The gain is even, so zero is a peak exactly; and the last sample is on its way to the limit.
     inner = tops[(tops > 0) & (tops < len(w) - 1)]
@@ -82,7 +87,7 @@ def _polish(family: Family, found: Bracket, probes: Real, probed: Real) -> tuple
         widths = np.minimum(w[inner] - w[inner - 1], w[inner + 1] - w[inner]) / 2
         points, gains[inner] = climb(family.gain, w[inner, None], widths)
         w[inner] = abs(points[:, 0])
-    if gains[0] >= gains.max() * (1 - 1e-14):
+    if gains[0] >= gains.max() * (1 - _ROUNDING):
         gains[0], tops = gains.max(), np.union1d(tops, [0])
     tops = tops[np.argsort(-gains[tops], kind="stable")]
     return w[tops], gains[tops]

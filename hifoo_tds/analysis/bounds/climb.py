@@ -7,8 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from ...kernels.jit import Real
+from ..forms.limits import TINY
 
 _MAX_AXES = 8  # The stencil grows with the square of the number of variables.
+_MOST_STEPS = 60
+_FLAT = 1e-12  # Values this close, relatively, over the whole stencil leave nothing to gain.
+_ROUNDING = 1e-13  # A larger relative fall means that the last step overshot.
 
 
 def climb(function: Callable[[Real], Real], starts: Real, widths: Real) -> tuple[Real, Real]:
@@ -27,26 +31,27 @@ def climb(function: Callable[[Real], Real], starts: Real, widths: Real) -> tuple
     x, width = starts.astype(float), widths.astype(float)
     best, highest = x.copy(), np.full(count, -np.inf)
     active = np.arange(count)
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         points = x[active, None] + width[active, None, None] * stencil
         values = np.fmin(np.fmax(function(points.reshape(-1, axes)), 0.0), 1e300)
         values = values.reshape(len(active), -1)
         top, index = values.max(axis=1), values.argmax(axis=1)
         improved = top > highest[active]
         best[active[improved]] = points[improved, index[improved]]
-        lost = top < highest[active] - 1e-13 * abs(top)
+        lost = top < highest[active] - _ROUNDING * abs(top)
         highest[active] = np.maximum(highest[active], top)
 
         model = (values - top[:, None]) @ fit
         curvature, frame = np.linalg.eigh(model[:, axes:].reshape(-1, axes, axes))
         slope = np.einsum("bij,bi->bj", frame, model[:, :axes])
         # Where the fit is not concave, this moves two widths uphill.
-        step = slope / np.maximum(-curvature, abs(slope) / 2 + 1e-300)
+        step = slope / np.maximum(-curvature, abs(slope) / 2 + TINY)
         length = abs(step).max(axis=1)
         x[active] += width[active, None] * np.einsum("bij,bj->bi", frame, step)
         x[active[lost]] = best[active[lost]]
+        # The stencil shrinks after an overshoot, and otherwise to half of the step.
         width[active] *= np.where(lost, 0.25, (length / 2).clip(0.01, 1.0))
-        active = active[top - values.min(axis=1) > 1e-12 * abs(top)]
+        active = active[top - values.min(axis=1) > _FLAT * abs(top)]
         if not active.size:
             break
     return best, highest

@@ -19,6 +19,15 @@ from .climb import climb
 
 _MAX_MULTIPLE = 2000  # Delays that need larger multiples of one step count as independent.
 _MAX_AXES = 8  # A box has 2^axes corners.
+_MOST_TICKS = 16  # Along each phase. The grid only has to find the hills, which are then climbed.
+_GAIN_GRID, _RADIUS_GRID = 512, 256  # The most points; each of the second is an eigenproblem.
+_OWN_PHASE = 1e-6  # The equations have whole coefficients, so a smaller residual is rounding.
+_SAME_DELAY = 1e-15  # A few roundings, relatively.
+_ZERO_PHASE = 1e-5  # A maximum is located only to about the square root of its value's accuracy.
+_CHAIN_TOL = 1e-13  # On the logarithm of the radius.
+_LONGEST_STEP = 10  # To the left, in units of 1 / max_delay: no factor grows by over exp(10).
+_CONTRACTS = 0.9  # Below this, the geometric series gives a bound of modest size, and cheaply.
+_ROUGH_TOL = 0.2  # The bound on the resolvent only decides where a sweep or a contour ends.
 
 
 class Supremum(NamedTuple):
@@ -54,7 +63,7 @@ def free_phases(pattern: np.ndarray) -> Real:
     residual = np.diag(by_rows.sum(1)) - shared @ np.linalg.lstsq(turns, shared.T, rcond=1e-11)[0]
     free = []
     for k in range(1, K):
-        if residual[k, k] > 1e-6:
+        if residual[k, k] > _OWN_PHASE:
             free.append(k)
             residual -= np.outer(residual[k], residual[k]) / residual[k, k]
     return np.eye(K)[free]
@@ -65,13 +74,13 @@ def multiples(delays: Real) -> Real | None:
     ratios = [Fraction(h / (delays[-1] or 1.0)).limit_denominator(_MAX_MULTIPLE) for h in delays]
     last = lcm(*(ratio.denominator for ratio in ratios))
     whole = np.array([float(ratio * last) for ratio in ratios])
-    fits = last <= _MAX_MULTIPLE and np.allclose(whole * delays[-1], delays * last, 1e-15, 0)
-    return whole if fits else None
+    fits = np.allclose(whole * delays[-1], delays * last, rtol=_SAME_DELAY, atol=0)
+    return whole if fits and last <= _MAX_MULTIPLE else None
 
 
 def phase_grid(axes: int, most: int) -> tuple[Real, float]:
     """Return up to about `most` points on half of the torus, which suffices, and their spacing."""
-    count = min(16, 2 * int((2 * most) ** (1 / max(axes, 1)) / 2))
+    count = min(_MOST_TICKS, 2 * int((2 * most) ** (1 / max(axes, 1)) / 2))
     if axes == 0:
         return np.zeros((1, 0)), np.pi
     if count < 4:
@@ -94,7 +103,7 @@ def asymptotic_gain(part: SemiExplicitForm, tol: float, rates: Real | None = Non
         )
 
     fastest = rates.max()
-    grid, spacing = phase_grid(axes, min(512, family.budget // 4))
+    grid, spacing = phase_grid(axes, min(_GAIN_GRID, family.budget // 4))
     if fastest > 1:
         spacing = max(spacing / fastest, np.pi / family.budget)
         grid = np.arange(0, np.pi + spacing, spacing)[:, None]
@@ -107,7 +116,8 @@ def asymptotic_gain(part: SemiExplicitForm, tol: float, rates: Real | None = Non
 
     centre, radius = np.zeros((1, axes)), np.full((1, axes), np.pi)
     centre[0, 0] = radius[0, 0] = np.pi / 2
-    whole = bracket(family, centre, radius, lower, tol, family.budget >> axes // 2)
+    budget = family.budget // 2 ** (axes // 2)  # A box costs more, the more corners it has.
+    whole = bracket(family, centre, radius, lower, tol, budget)
     if whole.gains.max() > value:
         start = whole.points[[whole.gains.argmax()]]
         (point,), (value,) = climb(family.gain, start, np.array([spacing / 8]))
@@ -141,7 +151,7 @@ def difference_radius(form: SemiExplicitForm, r: float = 0.0) -> tuple[float, Co
     def radii(phases: Real) -> Real:
         return abs(eigenvalues(phases)).max(axis=1)
 
-    grid, spacing = phase_grid(len(rates), int(np.clip(2e7 / part.n**3, 16, 256)))
+    grid, spacing = phase_grid(len(rates), int(np.clip(2e7 / part.n**3, 16, _RADIUS_GRID)))
     if len(rates):
         starts = grid[np.argsort(-radii(grid))[:3]]
         points, values = climb(radii, starts, np.full(len(starts), spacing / 2))
@@ -164,10 +174,10 @@ def strong_chain(form: SemiExplicitForm) -> tuple[float, Complex]:
     slopes = -part.delays[-1], -part.delays[1]
     r, excess, slope = 0.0, np.log(radius), slopes[0]
     for _ in range(60):
-        if abs(excess) < 1e-13:
+        if abs(excess) < _CHAIN_TOL:
             break
         # Far to the left, a long delay with a small coefficient suddenly takes over.
-        step = max(-excess / slope, 10 / slopes[0])
+        step = max(-excess / slope, _LONGEST_STEP / slopes[0])
         radius, factors = difference_radius(form, r + step)
         slope = np.clip((np.log(radius) - excess) / step, slopes[0], slopes[1] / max(1, part.n))
         r, excess = r + step, np.log(radius)
@@ -184,7 +194,7 @@ def nominal_chain(form: SemiExplicitForm) -> Chain:
     if whole is None or whole[-1] * n > _MAX_MULTIPLE:
         # Unrelated delays reach every combination of phases, and all delays reach phase zero.
         r, factors = strong_chain(form)
-        return Chain(r, abs(np.angle(factors)).max() < 1e-5 or not _are_related(part.delays))
+        return Chain(r, abs(np.angle(factors)).max() < _ZERO_PHASE or not _are_related(part.delays))
     companion = np.eye(int(whole[-1]) * n, k=-n)
     for multiple, term in zip(whole[1:].astype(int), part.terms[1:], strict=True):
         companion[:n, (multiple - 1) * n : multiple * n] += term
@@ -204,9 +214,11 @@ def resolvent_bound(form: SemiExplicitForm, *, strong: bool = True) -> Real | fl
     radius = spectral_radius(total) if is_neutral(form) else 0.0
     crude = regular_inverse(identity - total) if radius < 1 else None
     crude = None if crude is None else abs(crude)
-    if radius < 0.9 or (n == 1 and radius < 0.9999):
+    # For one state the series is exact, so it serves until the radius is all but 1.
+    if radius < _CONTRACTS or (n == 1 and radius < 0.9999):
         return crude
-    if (contraction := float(np.linalg.norm(part.terms[1:], 2, axis=(1, 2)).sum())) < 0.9:
+    contraction = float(np.linalg.norm(part.terms[1:], 2, axis=(1, 2)).sum())
+    if contraction < _CONTRACTS:
         return 1 / (1 - contraction)
     whole = None if strong else multiples(part.delays)
     if whole is None and spectral_radius(part.terms[1:].sum(0)) >= 1:
@@ -214,7 +226,7 @@ def resolvent_bound(form: SemiExplicitForm, *, strong: bool = True) -> Real | fl
     terms = np.zeros((len(part.delays), 2 * n, 2 * n))
     terms[:, :n, :n], terms[0, :n, n:], terms[0, n:, :n] = part.terms, identity, identity
     resolvent = SemiExplicitForm(terms, part.delays, n, 0)
-    size = asymptotic_gain(resolvent, 0.2, None if whole is None else whole[None]).upper
+    size = asymptotic_gain(resolvent, _ROUGH_TOL, None if whole is None else whole[None]).upper
     return float(size) if np.isfinite(size) else crude
 
 

@@ -62,6 +62,7 @@ def _null_outer(F: Complex) -> Complex:
 
     The inverse of a matrix within rounding of F is that product, whatever the scaling.
     """
+    # If F is exactly singular, an irregular change at the level of rounding makes it regular.
     nudge = 1e-15 * abs(F) * np.cos(np.arange(F.size)).reshape(F.shape)
     for matrix in (F, F + nudge + 1e-30 * (abs(F).max() or 1.0) * np.eye(len(F))):
         try:

@@ -8,6 +8,9 @@ from ...kernels.jit import Real
 from ...model.system import System
 from .semi_explicit import SemiExplicitForm, normalized_form, spectral_radius
 
+# A double root at zero comes out as the square root of a rounding error, about 1e-8.
+_ZERO_RATE = 1e-7
+
 
 class Tail(NamedTuple):
     """For ``Re s >= 0`` and ``|s| >= start``: no root, and ``|T - T_inf| <= size / |s|``."""
@@ -16,9 +19,14 @@ class Tail(NamedTuple):
     size: float
 
 
-def tail(form: SemiExplicitForm, resolvent: Real | float) -> Tail:
-    """Bound the high-frequency behaviour, given `difference.resolvent_bound`."""
+def tail(form: SemiExplicitForm, resolvent: Real | float | None = None) -> Tail:
+    """Bound the high-frequency behaviour, given `difference.resolvent_bound`.
+
+    Without that, the difference equation is taken to have no delays. If it has, the result is
+    only an estimate.
+    """
     n, nd = form.n, form.nd
+    resolvent = np.eye(n - nd) if resolvent is None else resolvent
     size = abs(form.terms).sum(0)
     if isinstance(resolvent, float):
         rows = np.linalg.norm(form.terms[:, :, nd:n], axis=2).sum(0)
@@ -38,8 +46,7 @@ def frequency_range(system: System | SemiExplicitForm) -> tuple[float, float]:
     nd = form.nd
     matrices = form.terms[0, :nd, :nd], form.terms[:, :nd, :nd].sum(0)
     rates = abs(np.concatenate([np.linalg.eigvals(A) for A in matrices[: len(form.delays)]]))
-    # A repeated root at zero comes out as a rounding error, raised to a fractional power.
-    rates = rates[rates > 1e-7 * spectral_radius(abs(form.terms[:, :nd, :nd]).sum(0))]
+    rates = rates[rates > _ZERO_RATE * spectral_radius(abs(form.terms[:, :nd, :nd]).sum(0))]
     if form.max_delay:
         rates = np.append(rates, 1 / form.max_delay)
     return (float(rates.min()), float(rates.max())) if rates.size else (1.0, 1.0)

@@ -16,6 +16,7 @@ from ...model.system import System
 from .limits import check_dense_size, check_magnitude
 
 _SINGULAR = 1e13  # A condition number, free of scaling, from which a matrix counts as singular.
+_ROUNDING = 1e-15  # Smaller entries of a unit vector are rounding errors, and would hide zeros.
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,14 +206,14 @@ def _compress(matrix: Real) -> tuple[Real, int]:
     vectors, values, _ = np.linalg.svd(core, full_matrices=core.shape[1] < count)
     rank = int(np.sum(values > values.max(initial=0.0) / _SINGULAR))
     if rank < count:
-        U[:count] = np.where(abs(vectors) > 1e-15, vectors, 0.0).T @ U[:count]
+        U[:count] = np.where(abs(vectors) > _ROUNDING, vectors, 0.0).T @ U[:count]
     return U, rank
 
 
 def _equilibrate(size: Real) -> tuple[Real, Real]:
     """Return powers of two that bring the largest entry of each row and column close to 1."""
     rows, columns = np.ones(len(size)), np.ones(len(size))
-    for _ in range(12):
+    for _ in range(12):  # Each pass about halves the exponents, which start near 1000 at most.
         scaled = size * rows[:, None] * columns
         for scale, largest in ((rows, scaled.max(1)), (columns, scaled.max(0))):
             scale /= np.sqrt(np.where(largest > 0, largest, 1.0))
@@ -237,6 +238,7 @@ def _balance(whole: Real, n: int, nd: int, max_delay: float) -> Real:
     linked = size > 0
     logs = np.log2(np.where(linked, size, 1.0))
     links = linked + linked.T.astype(float)
+    # The small shift fixes the common factor, which least squares would leave free.
     laplacian = np.diag(links.sum(0) + 1e-9) - links
     scale = np.exp2(np.round(np.linalg.solve(laplacian, logs.sum(1) - logs.sum(0))))
     size *= scale / scale[:, None]

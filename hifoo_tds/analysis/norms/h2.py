@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Complex, Real
+from ...kernels.jit import Real
 from ...model.errors import AccuracyWarning
 from ...model.system import System
 from ..bounds.boxes import Family
 from ..bounds.difference import asymptotic_gain, resolvent_bound
+from ..forms.limits import TINY
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.stability import stability
@@ -23,7 +24,12 @@ from .hinf import check_signals
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 # From values at the nodes to the highest Legendre coefficients, which estimate the error.
 _HIGHEST = np.linalg.inv(np.polynomial.legendre.legvander(_NODES, 23))[-3:].T
+# Weights for the windows at W, 2 W and 4 W. They add up to 1, and cancel 1 / W and 1 / W^3.
 _RICHARDSON = np.array([1.0, -10.0, 16.0]) / 7
+_TOL = 1e-9
+_NO_FEEDTHROUGH = 1e-12  # A limit this small beside the gain at lower frequencies is rounding.
+_MOST_OCTAVES = 60
+_RESOLVED_TURN = 16  # Radians of a delay's phase, over half a panel, that the nodes can follow.
 
 
 class Quadrature(NamedTuple):
@@ -44,9 +50,9 @@ def h2norm(system: System) -> float:
         warnings.warn(f"the system is {verdict}", AccuracyWarning, stacklevel=3)
     if not verdict or has_feedthrough(form):
         return np.inf
-    rule = integrate(form, 1e-9)
+    rule = integrate(form, _TOL)
     if not rule.converged:
-        message = "the H2 quadrature did not reach its tolerance of 1e-9 within its budget"
+        message = f"the H2 quadrature did not reach its tolerance of {_TOL:g} within its budget"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     return rule.value
 
@@ -58,30 +64,32 @@ def has_feedthrough(form: SemiExplicitForm) -> bool:
     limit = asymptotic_gain(form.difference, 0.5).lower
     if not limit:
         return False
-    start = tail(form, np.eye(form.n - form.nd)).start
-    return bool(limit > 1e-12 * Family.along_s(form).gain(start * 0.1 ** np.arange(6)).max())
+    start = tail(form).start
+    return bool(
+        limit > _NO_FEEDTHROUGH * Family.along_s(form).gain(start * 0.1 ** np.arange(6)).max()
+    )
 
 
 def integrate(form: SemiExplicitForm, tol: float, budget: int | None = None) -> Quadrature:
     """Integrate a strongly stable system without feedthrough, to the relative accuracy `tol`."""
-    resolvent = resolvent_bound(form)
-    edge = tail(form, np.eye(form.n - form.nd) if resolvent is None else resolvent).start
+    edge = tail(form, resolvent_bound(form)).start
     budget = budget or 10 * Family.along_s(form).budget
     # Two paths whose delays nearly agree look like one, up to a frequency that tells them apart.
     gaps = _path_gaps(form)
     least = 16 / gaps[gaps * edge > tol].min(initial=np.inf)
     edges, known, estimates = edge * np.append(0, 0.5 ** np.arange(6, -1, -1)), 0.0, []
     nodes = weights = values = np.zeros(0)
-    for octave in range(60):
+    for octave in range(_MOST_OCTAVES):
         *more, budget = _panels(form, edges, tol, known, budget)
         nodes, weights, values = map(np.append, (nodes, weights, values), more)
         known, edges = float(weights @ values), edges[-1] * np.array([1.0, 2.0])
-        if octave < 3:
+        if octave < 3:  # The lowest window is still to clear the start of the tail.
             continue
         rule = weights * (_RICHARDSON @ _window(nodes * np.array([[8], [4], [2]]) / edges[0]))
         estimates.append(rule @ values)
         steady = octave > 3 and abs(estimates[-1] - estimates[-2]) <= tol * estimates[-1]
-        if (settled := bool(steady and edges[0] >= 8 * least and budget >= 0)) or budget < 0:
+        settled = bool(steady and edges[0] >= 8 * least and budget >= 0)
+        if settled or budget < 0:
             break
     return Quadrature(float(np.sqrt(max(0, estimates[-1]) / np.pi)), nodes, rule / np.pi, settled)
 
@@ -90,7 +98,8 @@ def h2_gradient(form: SemiExplicitForm, rule: Quadrature) -> Real:
     """Differentiate the norm that `rule` gives with respect to ``form.terms``."""
     n, gradient = form.n, np.zeros_like(form.terms)
     for part in _batches(form, len(rule.nodes)):
-        factors, G = _matrices(form, rule.nodes[part])
+        w = rule.nodes[part]
+        factors, G = np.exp(-1j * w[:, None] * form.delays), form.matrix(1j * w)
         R = np.linalg.inv(G[:, :n, :n])
         X, Y = R @ G[:, :n, n:], G[:, n:, :n] @ R
         T = (G[:, n:, n:] - G[:, n:, :n] @ X).conj()
@@ -125,11 +134,9 @@ def _panels(
         values = _integrand(form, nodes.ravel()).reshape(nodes.shape)
         parts = (weights * values).sum(axis=1)
         # A Gauss rule is exact to twice the degree, so its error is near the coefficients' square.
-        error = (
-            parts
-            * np.minimum(1, 10 * abs(values @ _HIGHEST).max(1) / (values.mean(1) + 1e-300)) ** 2
-        )
-        error = np.where(radii * form.max_delay > 16, np.sqrt(error * parts), error)
+        highest = 10 * abs(values @ _HIGHEST).max(1) / (values.mean(1) + TINY)
+        error = parts * np.minimum(1, highest) ** 2
+        error = np.where(radii * form.max_delay > _RESOLVED_TURN, np.sqrt(error * parts), error)
         good = error <= 0.1 * tol * np.maximum(parts, (known + parts.sum()) / (4 * len(parts)))
         good &= poles.enclose(1j * centres, 0.5j * radii).doubt < np.inf
         budget -= nodes.size
@@ -145,14 +152,10 @@ def _panels(
 def _integrand(form: SemiExplicitForm, w: Real) -> Real:
     n, values = form.n, np.zeros(len(w))
     for part in _batches(form, len(w)):
-        G = _matrices(form, w[part])[1]
+        G = form.matrix(1j * w[part])
         T = G[:, n:, n:] - G[:, n:, :n] @ np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
         values[part] = (abs(T) ** 2).sum(axis=(1, 2))
     return values
-
-
-def _matrices(form: SemiExplicitForm, w: Real) -> tuple[Complex, Complex]:
-    return np.exp(-1j * w[:, None] * form.delays), form.matrix(1j * w)
 
 
 def _batches(form: SemiExplicitForm, count: int) -> list[slice]:

@@ -20,6 +20,12 @@ from .predictor_corrector import corrected_peaks
 
 METHODS = ("bracket", "predictor-corrector")
 
+_ROUNDING = 1e-14  # Gains this close, relatively, are the same, so no tolerance can be finer.
+_SAME_PEAK = 1e-8  # A corrected peak that is lower than the bracket's by more is another peak.
+_SLACK = 1.001  # On the tolerance, for the rounding of the bounds themselves.
+# The nominal peak is only for information, so it gets a loose tolerance and a small budget.
+_NOMINAL_TOL, _NOMINAL_BUDGET = 1e-3, 20_000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Norm:
@@ -82,8 +88,8 @@ def hinfnorm(
     """Return the strong norm, and warn if it could not be bracketed; see `hifoo_tds.hinfnorm`."""
     if method not in METHODS:
         raise InputError(f"method: expected one of {METHODS}, found {method!r}")
-    if not 1e-14 <= (tol := real_number("tol", tol)) < 1:
-        raise InputError(f"tol: expected a number from 1e-14 to below 1, found {tol!r}")
+    if not _ROUNDING <= (tol := real_number("tol", tol)) < 1:
+        raise InputError(f"tol: expected a number from {_ROUNDING:g} to below 1, found {tol!r}")
     if points is not None:
         if not (count := real_number("points", points)).is_integer() or count < 1:
             raise InputError(f"points: expected a positive integer, found {points!r}")
@@ -120,6 +126,7 @@ def checked_norm(
     """Bracket the norm. With `paper`, the value is the predictor-corrector's if that is inside."""
     notes = [] if verdict is None or verdict else [f"the system is {verdict}"]
     undecided = verdict is not None and verdict.verdict == "undecided"
+    # Where the count is undecided but the roots found are stable, the gain is still worth giving.
     if notes and not (undecided and rightmost(form, strong=True, budget=1).real_part < 0):
         sure = verdict is not None and verdict.verdict in ("unstable", "not strongly stable")
         lower = np.inf if sure else 0.0
@@ -130,7 +137,7 @@ def checked_norm(
     found = bracket_peaks(form, limit, tol, guesses if predicted is None else predicted[0], budget)
     peaks, gains = found.frequencies, found.gains
     if predicted is not None:
-        if max(predicted[1][0], limit.value) >= gains[0] * (1 - min(tol, 1e-8)):
+        if max(predicted[1][0], limit.value) >= gains[0] * (1 - min(tol, _SAME_PEAK)):
             peaks, gains = predicted
         else:
             notes.append(
@@ -138,11 +145,11 @@ def checked_norm(
                 f"{predicted[1][0]:.9g}; the value is the bracketing method's"
             )
     value = max(float(gains[0]), limit.value)
-    frequency = float(peaks[0]) if gains[0] >= limit.value * (1 - 1e-14) else np.inf
-    if peaks[0] > 0 and gains[0] <= limit.value * (1 + 1e-14):
+    frequency = float(peaks[0]) if gains[0] >= limit.value * (1 - _ROUNDING) else np.inf
+    if peaks[0] > 0 and gains[0] <= limit.value * (1 + _ROUNDING):
         frequency = np.inf
     lower, upper = min(found.lower, value), np.inf if undecided else max(found.upper, value)
-    closed = bool(upper <= lower * (1 + 1.001 * tol))
+    closed = bool(upper <= lower * (1 + _SLACK * tol))
     if not closed:
         cause = "stability is unconfirmed" if undecided else _cause(form, found, limit, tol)
         notes.append(f"the bounds [{lower:.9g}, {upper:.9g}] did not close to {tol:g}: {cause}")
@@ -177,9 +184,9 @@ def _with_nominal_peak(form: SemiExplicitForm, norm: Norm) -> Norm:
     whole = multiples(part.delays)
     limit = Supremum(0.0, 0.0, norm.upper, np.ones(0, complex))
     if whole is not None:
-        limit = asymptotic_gain(part, 1e-4, whole[None])
-    found = bracket_peaks(form, limit, 1e-3, norm.peaks, min(20_000, Family.along_s(form).budget))
-    gain, frequency = max(
-        (float(found.gains[0]), float(found.frequencies[0])), (limit.value, np.inf)
-    )
+        limit = asymptotic_gain(part, _NOMINAL_TOL / 10, whole[None])
+    budget = min(_NOMINAL_BUDGET, Family.along_s(form).budget)
+    found = bracket_peaks(form, limit, _NOMINAL_TOL, norm.peaks, budget)
+    highest = float(found.gains[0]), float(found.frequencies[0])
+    gain, frequency = max(highest, (limit.value, np.inf))
     return replace(norm, peak_gain=gain, peak_frequency=frequency, peaks=found.frequencies)

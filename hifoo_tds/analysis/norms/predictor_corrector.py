@@ -12,7 +12,10 @@ from ..forms.semi_explicit import SemiExplicitForm
 from ..spectrum.estimates import chebyshev, lagrange
 
 _STEP = 1e-3  # Each level lies this far above the best gain so far.
-_NEAR_TOP = 0.98
+_NEAR_TOP = 0.98  # Predicted peaks this close to the highest are all corrected.
+_ON_AXIS = 1e-6  # Rounding moves a double eigenvalue, as at a peak, by about 1e-8 of its size.
+_DIFFERENCE = 1e-7  # The relative step of the derivative by xi, near the square root of rounding.
+_CONVERGED = 1e-10  # The step of Gauss-Newton, in the frequency and the level, at which it ends.
 _CHEAP = 1000  # N is not chosen so high that the eigenproblem outgrows this.
 
 
@@ -27,7 +30,7 @@ def corrected_peaks(
             "the default method takes all systems"
         )
     gain = Family.along_s(form).gain
-    start = tail(form, np.zeros((0, 0))).start
+    start = tail(form).start
     w = np.concatenate([[0.0], start * 0.5 ** np.arange(0, 10, 0.5), guesses])
     gains = gain(w)
     limit = float(np.linalg.norm(form.terms[0, n:, n:], 2))
@@ -110,7 +113,7 @@ def crossings(form: SemiExplicitForm, xi: float, N: int) -> Real:
     else:
         L = M[0]
     s = np.linalg.eigvals(L).astype(complex)
-    return np.sort(s.imag[(s.imag > 0) & (abs(s.real) <= 1e-6 * abs(s))])
+    return np.sort(s.imag[(s.imag > 0) & (abs(s.real) <= _ON_AXIS * abs(s))])
 
 
 def _middles(form: SemiExplicitForm, xi: float, N: int) -> Real:
@@ -151,9 +154,8 @@ def _correct(form: SemiExplicitForm, w: float, xi: float) -> float:
     for _ in range(30):
         try:
             H = hamiltonian(*hamiltonian_terms(form, xi), 1j * w)
-            H_xi = (hamiltonian(*hamiltonian_terms(form, xi * (1 + 1e-7)), 1j * w) - H) / (
-                1e-7 * xi
-            )
+            nearby = hamiltonian(*hamiltonian_terms(form, xi * (1 + _DIFFERENCE)), 1j * w)
+            H_xi = (nearby - H) / (_DIFFERENCE * xi)
             x = np.linalg.svd(H[0])[2][-1].conj() if x is None else x
         except np.linalg.LinAlgError:
             return first
@@ -166,9 +168,9 @@ def _correct(form: SemiExplicitForm, w: float, xi: float) -> float:
         residual = np.concatenate([H[0] @ x / w, [0, slope @ x]])
         real = np.vstack([jacobian.real, jacobian[:-1].imag])
         step = np.linalg.lstsq(real, -np.append(residual.real, residual[:-1].imag), rcond=None)[0]
-        step /= max(1.0, 4 * abs(step[-2:]).max())
+        step /= max(1.0, 4 * abs(step[-2:]).max())  # At most a quarter, so that w stays positive.
         x = x + step[: 2 * n] + 1j * step[2 * n : 4 * n]
         x, w, xi = x / np.linalg.norm(x), w * (1 + step[-2]), xi + step[-1]
-        if abs(step[-2:]).max() < 1e-10:
+        if abs(step[-2:]).max() < _CONVERGED:
             break
     return w

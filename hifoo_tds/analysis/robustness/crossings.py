@@ -5,6 +5,7 @@ Intervals whose enclosure misses the line are dropped and the others are halved,
 can fall between two samples. All bounds are entrywise, so they do not depend on units.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,13 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.jit import Complex, Index, Real
+from ..forms.limits import EPS
 from ..forms.semi_explicit import SemiExplicitForm
 
 Mask = NDArray[np.bool_]
 
-_EPS = np.finfo(float).eps
 _BATCH_ENTRIES = 2**20
 _WORK = 4e9  # Of one search, in cubes of the matrix size; but see `CrossingFinder.budget`.
+_FEWEST_CELLS, _MOST_CELLS = 4000, 150_000
+_LOCATED = 1e-12  # The relative width at which an interval is taken as a crossing.
+_DEFECTIVE = 1e6  # Eigenvectors with a larger condition number would inflate the bounds.
+_SQUARINGS = 9  # They sum 512 terms of the series.
+_VANISHED = 1e-30  # Once a power of Q is this small, the rest of the series is lost in rounding.
 
 
 class Cells(NamedTuple):
@@ -51,7 +57,8 @@ class CrossingFinder:
         self.terms[:, : n + r, : n + r] = form.terms
         self.terms[0, n:-r, -r:], self.terms[0, -r:, n:-r] = -np.eye(r), -np.eye(r)
         self.delays, self.mass = form.delays, np.diag(np.arange(size) < form.nd).astype(float)
-        self.budget = int(np.clip(_WORK / size**3, 4000, 150_000))  # Intervals left to examine.
+        # The number of intervals that may still be examined.
+        self.budget = int(np.clip(_WORK / size**3, _FEWEST_CELLS, _MOST_CELLS))
 
     def find(
         self,
@@ -75,8 +82,9 @@ class CrossingFinder:
             variation = abs((normal * cells.slope).real) * cells.d[:, None]
             variation += np.einsum("kii->ki", cells.error)
             open_ = ~_dominant(gap - variation, cells.error) & matters(cells)
+            # Where rounding outweighs the change over an interval, halving it would not help.
             flat = ((gap <= 4 * variation) & (variation < 2 * cells.noise)).any(axis=1)
-            done = (cells.d < 1e-12 * cells.w) | flat
+            done = (cells.d < _LOCATED * cells.w) | flat
             found.append(cells.select(open_ & done))
             cells = cells.select(open_ & ~done)
             if not cells.w.size or 2 * cells.w.size > self.budget:
@@ -85,11 +93,8 @@ class CrossingFinder:
 
     def enclose(self, w: Real, d: Real) -> Cells:
         """Return the enclosures on the intervals ``w +- d``."""
-        batches = -(-w.size * self.terms.size // _BATCH_ENTRIES)
-        parts = [
-            self._enclose(w[k], d[k])
-            for k in np.array_split(np.arange(w.size), min(batches, w.size))
-        ]
+        batches = min(math.ceil(w.size * self.terms.size / _BATCH_ENTRIES), w.size)
+        parts = [self._enclose(w[k], d[k]) for k in np.array_split(np.arange(w.size), batches)]
         return Cells(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _enclose(self, w: Real, d: Real) -> Cells:
@@ -101,7 +106,7 @@ class CrossingFinder:
         N = 1j * w[:, None, None] * self.mass - np.tensordot(factors, self.terms, 1)
         R = np.linalg.inv(N)
         value, basis = np.linalg.eig(R[:, -r:, -r:])
-        basis[~(np.linalg.cond(basis) < 1e6)] = np.eye(r)  # Defective: keep the given basis.
+        basis[~(np.linalg.cond(basis) < _DEFECTIVE)] = np.eye(r)  # Keep the given basis.
         left, right = np.linalg.solve(basis, R[:, -r:]), R[:, :, -r:] @ basis
         slope = 1j * self.mass + np.tensordot(rates, self.terms, 1)
 
@@ -119,10 +124,9 @@ class CrossingFinder:
         series, converges = neumann(bound(R, None), bound(R, right))
         first, error = change(left, right)
         centre, off = left[:, :, -r:] @ basis, 1 - np.eye(r)
-        sizes = w[:, None, None] * self.mass + np.tensordot(
-            1 + np.outer(w, self.delays), abs(self.terms), 1
-        )
-        noise = 16 * _EPS * abs(left) @ sizes @ abs(right)
+        terms = np.tensordot(1 + np.outer(w, self.delays), abs(self.terms), 1)
+        sizes = w[:, None, None] * self.mass + terms
+        noise = 16 * EPS * abs(left) @ sizes @ abs(right)
         error += bound(left, None) @ series + (abs(centre) + width * abs(first)) * off + noise
         error[~converges] = np.inf
         value, tangent, noise = (np.einsum("kii->ki", M) for M in (centre, -first, noise))
@@ -135,10 +139,10 @@ def neumann(Q: Real, right: Real) -> tuple[Real, Mask]:
     Repeated squaring adds only nonnegative numbers, so small entries keep their accuracy.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(9):
+        for _ in range(_SQUARINGS):
             right, Q = right + Q @ right, Q @ Q
             Q[Q < 1e-150] = 0.0  # Products that underflow are very slow.
-            converges = Q.max(axis=(-2, -1), initial=0.0) < 1e-30
+            converges = Q.max(axis=(-2, -1), initial=0.0) < _VANISHED
             if converges.all():
                 break
     return np.where(converges[..., None, None], right, 0.0), converges

@@ -14,11 +14,16 @@ import numpy as np
 from ...model.blocks import real_array
 from ...model.errors import AccuracyWarning, InputError
 from ...model.system import System
+from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form, semi_explicit
 from ..spectrum.stability import stability
 from .crossings import CrossingFinder, tail
-from .margins import MOST_STATES, crossovers
+from .margins import crossovers
+
+_SAME_DELAY = 1e-9  # So that a delay which the user has typed or computed is recognised.
+_RANK_TOL = 1e-14  # Relatively smaller singular values are rounding errors.
+_UNBOUNDED_REACH = 100  # With no bound on the crossings, search to this times the fastest rate.
 
 
 class DelayRange(NamedTuple):
@@ -37,11 +42,7 @@ class DelayRange(NamedTuple):
 def stable_range(system: System, delay: float | None) -> DelayRange:
     """Return the stable interval of `delay`, which moves wherever it occurs in the system."""
     h = _chosen(system, delay)
-    if system.nstates > MOST_STATES:
-        raise InputError(
-            f"system: expected at most {MOST_STATES} states for a delay range, "
-            f"found {system.nstates}; reduce the model first"
-        )
+    check_states("system", system.nstates, "for a delay range")
     if not (verdict := stability(system)):
         raise InputError(
             f"system: expected one that is stable at its present delays, found it "
@@ -52,7 +53,7 @@ def stable_range(system: System, delay: float | None) -> DelayRange:
         high = _highest_crossing(form, _bendixson(semi_explicit(system)))
         unchecked = np.inf
         if np.isinf(high):
-            unchecked = high = 100 * frequency_range(form)[1]
+            unchecked = high = _UNBOUNDED_REACH * frequency_range(form)[1]
         found, left = CrossingFinder(form).find(0.0, high, 1.0, 0.5, lambda cells: cells.w >= 0)
         for T, w in zip(*crossovers(found), strict=True):
             if w:
@@ -93,7 +94,7 @@ def _chosen(system: System, delay: float | None) -> float:
         return candidates[0]
     if delay is not None and (value := real_array("delay", delay)).size == 1:
         nearest = min(system.delays, key=lambda h: abs(h - value.item()), default=np.inf)
-        if abs(nearest - value.item()) <= 1e-9 * value.item():
+        if abs(nearest - value.item()) <= _SAME_DELAY * value.item():
             return nearest
     raise InputError(
         f"delay: expected one of the system's delays {list(system.delays)}, found {delay!r}"
@@ -119,7 +120,7 @@ def _delay_loops(form: SemiExplicitForm, h: float) -> Iterator[SemiExplicitForm]
         scaled = own[k] / np.where(rows, rows, 1.0)
         columns = abs(scaled).max(axis=0)
         U, values, V = np.linalg.svd(scaled / np.where(columns, columns, 1.0))
-        r = int((values > 1e-14 * values[0]).sum())
+        r = int((values > _RANK_TOL * values[0]).sum())
         terms = np.pad(own, ((0, 0), (0, r), (0, r)))
         terms[k, :n, n:], terms[0, n:, :n] = -rows * U[:, :r] * values[:r], V[:r] * columns
         yield SemiExplicitForm(terms, form.delays, n, int((states < form.nd).sum()))

@@ -18,15 +18,16 @@ from ...model.errors import AccuracyWarning, InputError
 from ...model.plant import Plant, control_path
 from ...model.system import System
 from ..bounds.difference import asymptotic_gain, difference_radius
+from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.stability import stability
 from .crossings import Cells, CrossingFinder, Mask, tail
 
-MOST_STATES = 400
 _MOST_BANDS = 40  # Each reaches four times as high as the last.
 _FAINT = 1e-6  # A gain margin beyond 120 dB counts as infinite.
 _TAIL = 1e-3  # How closely a margin that is approached at infinite frequency is pursued.
+_SAME = 1e-9  # Values of the response this close are not told apart.
 
 
 class LoopMargins(NamedTuple):
@@ -104,11 +105,7 @@ def single_loops(loop: System) -> list[System]:
 def loop_margins(loop: System) -> Margins:
     """Return the margins of `loop` under unit negative feedback."""
     singles, size = single_loops(loop), loop.ninputs
-    if loop.nstates > MOST_STATES:
-        raise InputError(
-            f"loop: expected at most {MOST_STATES} states for margins, found {loop.nstates}; "
-            "reduce the model first"
-        )
+    check_states("loop", loop.nstates, "for margins")
     T = closed(loop, System(D=-np.eye(size)))
     verdict = stability(T)
     if not verdict:
@@ -134,11 +131,9 @@ class _Channel:
     """The search in one loop. Each margin is held as (value, frequency)."""
 
     def __init__(self, closed_loop: SemiExplicitForm, open_loop: SemiExplicitForm) -> None:
-        self.real, self.unit, self.open_loop = (
-            CrossingFinder(closed_loop),
-            CrossingFinder(closed_loop),
-            open_loop,
-        )
+        self.real = CrossingFinder(closed_loop)  # Finds where T is real.
+        self.unit = CrossingFinder(closed_loop)  # Finds where |L| = 1.
+        self.open_loop = open_loop
         self.gain = self.phase = self.delay = (np.inf, np.nan)
         self.reduction = (0.0, np.nan)
         self.known = [-_FAINT, 1 + _FAINT]  # T is known to cross the real axis this far out.
@@ -162,7 +157,7 @@ class _Channel:
             last, enough = band == _MOST_BANDS - 1, band >= 2
             if gains and (last or (enough and abs(centre + 1) <= limit)):
                 gains = self._doubt("gain", high)
-            if phases and (last or (enough and abs(abs(centre) - 1) <= limit + 1e-9)):
+            if phases and (last or (enough and abs(abs(centre) - 1) <= limit + _SAME)):
                 phases = self._doubt("phase and delay", high)
             if not gains and not phases:
                 break
@@ -207,8 +202,8 @@ class _Channel:
             self.known[0] = right[certain].min(initial=self.known[0])
             self.known[1] = left[certain].max(initial=self.known[1])
             # What is already recorded need not be found again, even if T stays there.
-            lowest = min(self.known[0], (1 + 1e-9) / (1 - self.gain[0]))
-            highest = max(self.known[1], (1 + 1e-9) / (1 - self.reduction[0]))
+            lowest = min(self.known[0], (1 + _SAME) / (1 - self.gain[0]))
+            highest = max(self.known[1], (1 + _SAME) / (1 - self.reduction[0]))
             return (left <= lowest) | (right >= highest)
 
         found, left = self.real.find(low, high, 1j, 0.0, matters)
@@ -243,5 +238,5 @@ def crossovers(found: Cells) -> tuple[Complex, Real]:
     apart = found.w - 8 * found.d > np.r_[0.0, (found.w + 8 * found.d)[:-1]]
     w = np.where(np.cumsum(apart) > 0, found.w, 0.0)
     gap = abs(found.value.real - 0.5)
-    rows, columns = np.nonzero(gap <= np.maximum(gap.min(axis=1, keepdims=True), 1e-9))
+    rows, columns = np.nonzero(gap <= np.maximum(gap.min(axis=1, keepdims=True), _SAME))
     return found.value[rows, columns], w[rows]

@@ -13,10 +13,15 @@ from ...model.transform import with_ports
 from ..bounds.bracketing import bracket_peaks
 from ..bounds.difference import asymptotic_gain
 from ..forms.gradients import gain_gradient
+from ..forms.limits import TINY
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..norms.hinf import hinfnorm
 from ..spectrum.abscissa import rightmost
 from ..spectrum.stability import stability
+
+_TOL = 1e-7  # Of the resolvent's peak on each line.
+_LEFTMOST = 50  # The first line, in units of 1 / max_delay. Far left, the delays' factors overflow.
+_MOST_LINES = 80  # Enough for bisection alone to reach rounding.
 
 
 class Boundary(NamedTuple):
@@ -48,7 +53,7 @@ def pseudospectral_abscissa(system: System, epsilon: float) -> float:
         raise InputError(f"epsilon: expected a number of zero or more, found {epsilon!r}")
     form = normalized_form(perturbed_ports(system))
     start = rightmost(form, strong=True)
-    found = pseudospectrum_edge(form, epsilon, start.real_part, 1e-7)
+    found = pseudospectrum_edge(form, epsilon, start.real_part, _TOL)
     if not (start.complete and found.confirmed):
         doubt = start.doubt or "the bounds on the resolvent did not close"
         message = f"the pseudospectral abscissa {found.point.real:.6g} is not certain: {doubt}"
@@ -67,8 +72,8 @@ def pseudospectrum_edge(
     if not epsilon or not np.isfinite(abscissa):
         return Boundary(complex(abscissa), True)
     left, right, guesses = abscissa, np.inf, np.zeros(0)
-    r = max(abscissa + epsilon, -50 / (form.max_delay or 1e-300))  # Or the factors overflow.
-    for _ in range(80):
+    r = max(abscissa + epsilon, -_LEFTMOST / (form.max_delay or TINY))
+    for _ in range(_MOST_LINES):
         line = form.shifted(r)
         peaks = bracket_peaks(line, asymptotic_gain(line.difference, tol), tol, guesses, budget)
         guesses, gain = peaks.frequencies, peaks.gains[0]

@@ -7,24 +7,32 @@ points, so that modes hidden from the signals show. Only sparse factorisations t
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import schur
 
+from ...kernels.bounds.newton import MAX_EXPONENT
 from ...kernels.jit import Complex, Real
 from ...model.delayed import DelayedMatrix
 from ...model.errors import InputError
-from ...model.system import System
+from ...model.system import System, sparse_factors
 from ...model.transform import restricted
+from ..forms.limits import TINY
 from ..forms.semi_explicit import normalized_form
 from ..spectrum.abscissa import rightmost
 from ..spectrum.estimates import estimate_roots
 
 LARGE_FROM = 400  # Sparse systems with more states than this are projected.
 MAX_PROJECTED, MAX_SIGNALS, MAX_ALGEBRAIC = 400, 40, 100
-_ACCURACY = 1e-8
+_ACCURACY = 1e-8  # Of the response, unless the spread of the rates makes rounding errors larger.
+_MOST_ROUNDS = 12
+_NEW_POINTS = 6  # Each round samples at this many of the worst test points.
+_WEAK_CHANNEL = 1e-6  # A channel weaker than this, beside the strongest, is judged at this size.
+_SAME_ROOT = 1e-6  # A root is confirmed if the full system has one this close, relatively.
+_ROOT_BUDGET = 5000  # The count may stay unfinished, since only the root itself is used.
+_NEW_DIRECTION = 1e-7  # A snapshot of length 1 must leave the basis by this much to extend it.
 
 
 class Projection(NamedTuple):
@@ -63,28 +71,26 @@ def project(system: System) -> Projection:
     w = np.geomspace(low / 10, high, 3 + int(2 * np.log10(10 * high / low)))
     points, tests = edge + 1j * w[::2], edge + 1j * w[1::2]
     exact, basis = system(tests), np.zeros((system.nstates, 0))
-    for _ in range(12):
+    for _ in range(_MOST_ROUNDS):
         for s in points:
-            basis = _extended(
-                basis, _snapshots(system, s, rng, modes=abs(s) < 1e3 * low), algebraic
-            )
+            slow = abs(s) < 1e3 * low  # Modes are sought only near the slow end.
+            basis = _extended(basis, _snapshots(system, s, rng, modes=slow), algebraic)
         small = _reduced(system, basis, algebraic)
         form = normalized_form(small)
         # Errors hide at resonances, and between the points that were needed.
         poles = estimate_roots(form, 4)
         poles = poles[poles.imag > 3 * abs(poles.real)]
-        more = edge + 1j * np.append(
-            poles.imag[np.argsort(-poles.real)[:8]], 1.3 * abs(points.imag[:8])
-        )
+        resonances = poles.imag[np.argsort(-poles.real)[:8]]
+        more = edge + 1j * np.append(resonances, 1.3 * abs(points.imag[:8]))
         tests, exact = np.append(tests, more), np.concatenate([exact, system(more)])
         peaks = abs(exact).max(axis=0, initial=0.0)
-        floor = 1e-6 * peaks.max(initial=0.0) + 1e-300
+        floor = _WEAK_CHANNEL * peaks.max(initial=0.0) + TINY
         errors = (abs(small(tests) - exact) / (peaks + floor)).max(axis=(1, 2), initial=0.0)
 
-        root = rightmost(form, budget=5000).root
+        root = rightmost(form, budget=_ROOT_BUDGET).root
         true = 0j if root is None else refine_root(system, root)
-        confirmed = root is None or abs(true - root) <= 1e-6 * (abs(root) + low)
-        worst = np.argsort(-errors)[:6]
+        confirmed = root is None or abs(true - root) <= _SAME_ROOT * (abs(root) + low)
+        worst = np.argsort(-errors)[:_NEW_POINTS]
         points = tests[worst[errors[worst] > max(_ACCURACY, 4e-16 * high / low)]]
         if not confirmed:
             points = np.append(points, np.array([root, true]) + edge)
@@ -97,7 +103,7 @@ def refine_root(system: System, s: complex) -> complex:
     """Correct a root by Newton's method with inverse iteration."""
     v = np.random.default_rng(0).normal(size=system.nstates) + 0j
     for iteration in range(12):
-        if (factors := _factorize(system, s)) is None:
+        if (factors := sparse_factors(system, s)) is None:
             break
         E, A = system.E, system.A
         change = sum((1 - s * h) * np.exp(-s * h) * (term @ v) for h, term in E)
@@ -105,18 +111,9 @@ def refine_root(system: System, s: complex) -> complex:
         # The first pass only finds the vector.
         step = np.vdot(v, v) / np.vdot(v, x) if iteration else 0.0
         s, v = s - step, x / np.linalg.norm(x)
-        if iteration and not (abs(step) > 1e-9 * abs(s) and -s.real * A.max_delay < 200):
+        if iteration and not (abs(step) > 1e-9 * abs(s) and -s.real * A.max_delay < MAX_EXPONENT):
             break
     return complex(s)
-
-
-def _factorize(system: System, s: complex) -> Any:
-    from scipy.sparse.linalg import splu  # Slow to import.
-
-    try:
-        return splu(s * system.E.sparse_at(s) - system.A.sparse_at(s))
-    except RuntimeError:  # s is a root.
-        return None
 
 
 def _range(system: System, rng: np.random.Generator) -> tuple[float, float]:
@@ -124,7 +121,7 @@ def _range(system: System, rng: np.random.Generator) -> tuple[float, float]:
     E, A = _row_sums(system.E), _row_sums(system.A)
     high = float(np.max(A[E > 0] / E[E > 0]))
     slow = 1 / system.delays[-1] if system.delays else 1e-10 * high
-    factors, v = _factorize(system, (0.3 + 1j) * slow), rng.normal(size=system.nstates)
+    factors, v = sparse_factors(system, (0.3 + 1j) * slow), rng.normal(size=system.nstates)
     for _ in range(3 if factors else 0):
         v = factors.solve(system.E.sparse_at(0) @ (v / np.linalg.norm(v)))
     low = min(1 / float(np.linalg.norm(v)), slow if system.delays else np.inf)
@@ -132,7 +129,7 @@ def _range(system: System, rng: np.random.Generator) -> tuple[float, float]:
 
 
 def _snapshots(system: System, s: complex, rng: np.random.Generator, *, modes: bool) -> Complex:
-    if (factors := _factorize(system, s)) is None:
+    if (factors := sparse_factors(system, s)) is None:
         return np.zeros((system.nstates, 0), complex)
     parts = [factors.solve(system.B(s)), factors.solve(system.C(s).T, "T")]
     if modes:
@@ -146,10 +143,10 @@ def _snapshots(system: System, s: complex, rng: np.random.Generator, *, modes: b
 def _extended(basis: Real, snapshots: Complex, algebraic: np.ndarray) -> Real:
     """Add what the snapshots hold that the orthonormal `basis` does not."""
     snapshots[algebraic] = 0.0
-    snapshots /= np.linalg.norm(snapshots, axis=0) + 1e-300
+    snapshots /= np.linalg.norm(snapshots, axis=0) + TINY
     new = np.hstack([snapshots.real, snapshots.imag])
     U, sizes, _ = np.linalg.svd(new - basis @ (basis.T @ new), full_matrices=False)
-    U = U[:, sizes > 1e-7][:, : MAX_PROJECTED - basis.shape[1]]
+    U = U[:, sizes > _NEW_DIRECTION][:, : MAX_PROJECTED - basis.shape[1]]
     return np.hstack([basis, np.linalg.qr(U - basis @ (basis.T @ U))[0]])
 
 

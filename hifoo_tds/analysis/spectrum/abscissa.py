@@ -10,10 +10,13 @@ from ...model.errors import AccuracyWarning
 from ...model.system import System
 from ..bounds.difference import Chain, is_neutral, nominal_chain, strong_chain
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
-from .counting import Rectangle, count_roots, right_of
+from .counting import LOW_FREQUENCIES, Rectangle, count_roots, right_of
 from .finder import RootFinder
 
 _CHAIN_MARGIN = 1e-3  # The count stays this far, in units of 1 / max_delay, from a chain.
+_FIRST_STARTS = 8  # The rightmost estimates. The others are corrected only if the count needs them.
+_MOST_LINES = 12  # Each may lie twice as far behind the rightmost root as the last.
+_MARGIN_LINES = (1e-8, 1e-6)  # How far right of a chain, in turn, the margin's search begins.
 
 
 class Rightmost(NamedTuple):
@@ -66,13 +69,12 @@ def _right_of_chain(search: RootFinder, chain: Chain, budget: int | None) -> Rig
     if not form.max_delay:
         return _rightmost_eigenvalue(search, starts)
 
-    search.correct(starts[:8])
+    search.correct(starts[:_FIRST_STARTS])
     frontier = max(search.known.real, default=0.0)
     limit = chain.real_part + _CHAIN_MARGIN * unit
-    room = (
-        min(unit, frontier - limit) if frontier > limit else unit
-    )  # A count near a chain is dear.
-    for attempt in range(12):
+    # A count near a chain takes many pieces, so the first line stays close behind the roots.
+    room = min(unit, frontier - limit) if frontier > limit else unit
+    for attempt in range(_MOST_LINES):
         line = max(_gap(search.known, frontier, room * 2.0 ** (attempt - 1)), limit)
         box = right_of(form, line)
         count = count_roots(form, box, budget) if box else None
@@ -83,7 +85,7 @@ def _right_of_chain(search: RootFinder, chain: Chain, budget: int | None) -> Rig
             limit += _CHAIN_MARGIN * unit
         elif count.roots or line == limit:
             if (count.roots or 0) > box.contains(search.known).sum():
-                search.correct(starts[8:][box.contains(starts[8:])])
+                search.correct(starts[_FIRST_STARTS:][box.contains(starts[_FIRST_STARTS:])])
             complete = search.complete(box, count.roots or 0)
             if not count.roots:
                 complete &= _search_margin(search, chain.real_part, limit, budget)
@@ -102,8 +104,8 @@ def _rightmost_eigenvalue(search: RootFinder, eigenvalues: Complex) -> Rightmost
 
 def _search_margin(search: RootFinder, chain: float, limit: float, budget: int | None) -> bool:
     """Search between a chain and `limit`, at the low frequencies where roots stray furthest."""
-    top = 100 * search.unit
-    for nudge in (1e-8, 1e-6):
+    top = LOW_FREQUENCIES * search.unit
+    for nudge in _MARGIN_LINES:
         line = max([chain, *search.known.real]) + nudge * search.unit
         box = Rectangle(line, max(line, limit) + search.unit, -top, top)
         if (count := count_roots(search.form, box, budget).roots) is not None:

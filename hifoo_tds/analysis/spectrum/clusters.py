@@ -11,6 +11,12 @@ from ...kernels.jit import Complex, Real
 from ..bounds.boxes import Family
 
 _CLEAR = 0.3  # The determinant's relative rounding error up to which its phase means something.
+_WHOLE = 0.02  # An integral this close to a whole number is taken as a count of roots.
+_CLEARANCE = 300  # The first circle's radius, in Newton's errors, so that it is clear of rounding.
+_SMALL = 1e-6  # The relative radius up to which that circle's few points are trusted.
+_NODES = 64  # On a fine circle. The power sum of half this order estimates the error.
+# A root is too blurred to use if its blur exceeds both these shares, of itself and of the scale.
+_BLUR_OF_ROOT, _BLUR_OF_SCALE = 1e-2, 3e-3
 
 
 class RootSet:
@@ -28,22 +34,22 @@ class RootSet:
         arrived = np.isfinite(errors)
         limits, errors = limits[arrived].real + 1j * abs(limits[arrived].imag), errors[arrived]
         limits.imag[limits.imag <= 8 * errors] = 0.0
-        radii = 300 * errors
+        radii = _CLEARANCE * errors
         offsets, slopes, clear = self._circles(limits, radii, 8)
         # Most roots are simple, alone in a small circle, and need nothing more.
-        clear &= radii < 1e-6 * (abs(limits) + self.scale)
+        clear &= radii < _SMALL * (abs(limits) + self.scale)
         clear &= (limits.imag == 0) | (limits.imag > 2 * radii)
         for i, s in enumerate(limits):
             count = self._power_sums(s, offsets[i], slopes[i])[0] if clear[i] else np.nan
-            if abs(count - 1) < 0.02:
+            if abs(count - 1) < _WHOLE:
                 self._append(s, np.array([s]), errors[i])
-            elif not abs(count) < 0.02:
+            elif not abs(count) < _WHOLE:
                 self._add_cluster(s, self._blur(s, errors[i]))
 
     def doubt(self, among: np.ndarray) -> str:
         """Describe the most blurred of the roots `among` these, if it is too blurred to use."""
         values, blurs = self.values[among], self.blurs[among]
-        excess = blurs - np.maximum(1e-2 * abs(values), 3e-3 * self.scale)
+        excess = blurs - np.maximum(_BLUR_OF_ROOT * abs(values), _BLUR_OF_SCALE * self.scale)
         if not (excess > 0).any():
             return ""
         worst = excess.argmax()
@@ -54,7 +60,7 @@ class RootSet:
 
     def _blur(self, s: complex, error: float) -> float:
         """Measure how far from `s` rounding hides the determinant."""
-        radii = (abs(s) + self.scale) * 0.5 ** np.arange(52, -1, -1)
+        radii = (abs(s) + self.scale) * 0.5 ** np.arange(52, -1, -1)  # From the last bit upwards.
         for part in np.array_split(radii, 4):
             clear = self._circles(np.full(len(part), s), part, 3)[2]
             if clear.any():
@@ -69,10 +75,10 @@ class RootSet:
             centre = limit if limit.imag > 1.2 * radius else complex(limit.real)
             radius += 1.2 * abs(limit - centre)
             sums, defect = self._integrate(centre, radius)
-            if defect < 0.02:
+            if defect < _WHOLE:
                 break
         count, coefficients = round(sums[0].real), [1.0]
-        if not (defect < 0.02 and 0 < count < 32):
+        if not (defect < _WHOLE and 0 < count < _NODES // 2):
             return
         for k in range(1, count + 1):  # Newton's identities.
             coefficients.append(-np.dot(coefficients[::-1], sums[1 : k + 1]) / k)
@@ -81,18 +87,19 @@ class RootSet:
         mean, error = radius * sums[1] / count, radius * defect
         for wider in (8 * radius, 64 * radius):
             sums, defect = self._integrate(centre, wider)
-            if abs(sums[0] - count) < 0.02 and wider * defect < error:
+            if abs(sums[0] - count) < _WHOLE and wider * defect < error:
                 mean, error = wider * sums[1] / count, wider * defect
         apart = abs(spread).max() > max(blur, 1e-13 * abs(centre))
         self._append(centre, centre + mean + spread * apart, blur)
 
     def _integrate(self, centre: complex, radius: float) -> tuple[np.ndarray, float]:
         """Return `_power_sums` on a fine circle, and an estimate of their error."""
-        (offsets,), (slopes,), (clear,) = self._circles(np.array([centre]), np.array([radius]), 64)
+        circle = self._circles(np.array([centre]), np.array([radius]), _NODES)
+        (offsets,), (slopes,), (clear,) = circle
         if not clear:
-            return np.zeros(64, complex), np.inf
+            return np.zeros(_NODES, complex), np.inf
         sums = self._power_sums(centre, offsets, slopes)
-        defect = abs(sums[0] - round(sums[0].real)) + abs(sums[32])
+        defect = abs(sums[0] - round(sums[0].real)) + abs(sums[_NODES // 2])
         return sums if centre.imag else sums.real, defect
 
     def _append(self, centre: complex, roots: Complex, blur: float) -> None:

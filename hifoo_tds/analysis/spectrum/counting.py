@@ -8,13 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.bounds.enclosure import MAX_DET_NOISE
 from ...kernels.jit import Complex
-from ..bounds.boxes import Family, subdivide
+from ..bounds.boxes import RESOLUTION, Family, subdivide
 from ..bounds.difference import resolvent_bound
+from ..forms.limits import TINY
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm
 
-_SURE = 1.5  # Two neighbours' doubts must add up to less than pi.
+LOW_FREQUENCIES = 100  # In units of 1 / max_delay. A chain has about 16 roots up to there.
+
+# The largest error in the phase, in radians, with which a piece is accepted. Where two pieces meet,
+# their errors must add up to less than pi, or a whole turn could be lost between them.
+_SURE = 1.5
+_MOST_PIECES = 6  # Of one piece at a time, since the number wanted is only an estimate.
+_OVERFLOW = 1e100  # The kernels could not multiply larger entries.
 
 
 class Rectangle(NamedTuple):
@@ -42,7 +50,7 @@ def right_of(form: SemiExplicitForm, r: float, *, strong: bool = False) -> Recta
     """Return a rectangle that holds every root with ``Re s >= r``, or None if none is found."""
     with np.errstate(over="ignore", invalid="ignore"):
         shifted = form.characteristic.shifted(r)
-    if not abs(shifted.terms).max(initial=0.0) < 1e100:
+    if not abs(shifted.terms).max(initial=0.0) < _OVERFLOW:
         return None
     resolvent = resolvent_bound(shifted, strong=strong)
     if resolvent is None:
@@ -61,14 +69,13 @@ def count_roots(form: SemiExplicitForm, box: Rectangle, budget: int | None = Non
         heights = top * np.append(0.0, 0.5 ** np.arange(7, -1, -1))
         corners = np.append(left + 1j * heights, [complex(right, top), right])
     else:
-        corners = np.array([left, right, right, left, left]) + 1j * np.repeat(
-            [bottom, top, bottom], [2, 2, 1]
-        )
+        xs, ys = np.array([[left, right, right, left, left], [bottom, bottom, top, top, bottom]])
+        corners = xs + 1j * ys
     centres, steps = (corners[1:] + corners[:-1]) / 2, (corners[1:] - corners[:-1]) / 2
     places = np.arange(len(centres), dtype=float)  # Only their order matters.
     # Each piece's phase at its start and at its end, and its place along the contour.
     starts, ends, sides, keys = [], [], [], []
-    shortest, spent = 1e-18 * min(right - left, 1 / (form.max_delay or 1e-300)), 0
+    shortest, spent = 1e-18 * min(right - left, 1 / (form.max_delay or TINY)), 0
     while len(centres):
         spent += len(centres)
         if spent > (budget or family.budget):
@@ -79,11 +86,12 @@ def count_roots(form: SemiExplicitForm, box: Rectangle, budget: int | None = Non
         ends.append((found.phase + found.slope_imag)[sure])
         sides.append(places[sure])
         keys.append((centres * steps.conj() / abs(steps)).real[sure])
-        stuck = ~sure & (abs(steps) <= shortest + 1e-15 * abs(centres))
-        stuck |= (found.det_noise >= 0.1) & (abs(steps) * form.max_delay <= 1)
+        # A root is on the contour where a piece cannot shrink, or rounding hides the determinant.
+        stuck = ~sure & (abs(steps) <= shortest + RESOLUTION * abs(centres))
+        stuck |= (found.det_noise >= MAX_DET_NOISE) & (abs(steps) * form.max_delay <= 1)
         if stuck.any():
             return Count(None, complex(centres[stuck][0]))
-        counts = np.fmax(np.fmin(np.ceil(1.5 * found.spread[~sure]), 6), 2).astype(int)
+        counts = np.fmax(np.fmin(np.ceil(1.5 * found.spread[~sure]), _MOST_PIECES), 2).astype(int)
         places = np.repeat(places[~sure], counts)
         pieces = subdivide(centres[~sure, None], steps[~sure, None], counts, 0 * counts)
         centres, steps = pieces[0][:, 0], pieces[1][:, 0]

@@ -6,10 +6,8 @@ import numpy as np
 
 from ...kernels.bounds.newton import correct_roots
 from ...kernels.jit import Complex, Real
-from ..forms.limits import batch_size
+from ..forms.limits import EPS, TINY, batch_size
 from ..forms.semi_explicit import SemiExplicitForm
-
-_EPS = np.finfo(float).eps
 
 
 @cache
@@ -26,7 +24,7 @@ def lagrange(N: int, x: Real) -> Real:
     """Return the Lagrange polynomials of those nodes at `x`, one row for each point."""
     nodes, weights, _ = chebyshev(N)
     distances = x[:, None] - nodes
-    ratios = weights / np.where(distances == 0, 1e-300, distances)
+    ratios = weights / np.where(distances == 0, TINY, distances)
     return ratios / ratios.sum(axis=1, keepdims=True)
 
 
@@ -66,7 +64,7 @@ def estimate_roots(form: SemiExplicitForm, N: int, shift: complex = 0.0) -> Comp
 
 
 def newton(
-    form: SemiExplicitForm, starts: Complex, floor: float, tol: float = 4 * _EPS
+    form: SemiExplicitForm, starts: Complex, floor: float, tol: float = 4 * EPS
 ) -> tuple[Complex, Real]:
     """Correct `starts`; return the limits and their uncertainties, inf where there is none."""
     form = form.dynamics

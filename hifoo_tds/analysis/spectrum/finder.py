@@ -7,8 +7,13 @@ from ..bounds.boxes import Family
 from ..forms.limits import MAX_EIGENPROBLEM
 from ..forms.semi_explicit import SemiExplicitForm
 from .clusters import RootSet
-from .counting import Rectangle, count_roots
+from .counting import LOW_FREQUENCIES, Rectangle, count_roots
 from .estimates import estimate_roots, history_size, newton
+
+_MOST_POINTS, _CHEAP_SIZE = 48, 120  # Of a discretisation. Cutting the region up does the rest.
+_MOST_CUTS = 120  # One inside another: enough to halve both sides down to rounding.
+_CUTS = (0.4871, 0.5613, 0.3779)  # Near the middle, but not round, so as to miss the roots.
+_DELAYS_FADE = 8  # This many units further right, a delay's factor is 3000 times smaller.
 
 
 class RootFinder:
@@ -31,7 +36,8 @@ class RootFinder:
     def discretize(self, shift: complex, reach: float) -> Complex:
         """Estimate the roots within `reach` of `shift`, as far as a cheap eigenproblem can."""
         signals = max(1, history_size(self.form))
-        N = int(np.clip(6 + 0.7 * reach * self.form.max_delay, 6, max(8, min(48, 120 // signals))))
+        most = max(8, min(_MOST_POINTS, _CHEAP_SIZE // signals))
+        N = int(np.clip(6 + 0.7 * reach * self.form.max_delay, 6, most))
         N = max(2, min(N, (MAX_EIGENPROBLEM - self.form.n) // signals))
         estimates = estimate_roots(self.form, N, shift)
         if not self.points:
@@ -47,19 +53,23 @@ class RootFinder:
         left, right, bottom, top = box
         width, height = right - left, top - bottom
         # Right of the axis the delayed terms die out, and the centre is the better guess.
-        centre = complex(left + min(width, 8 * self.unit) / 2, (bottom + top) / 2)
-        if depth and self._missing(box, count) > 0 and (count <= 4 or height < 100 * self.unit):
+        centre = complex(left + min(width, _DELAYS_FADE * self.unit) / 2, (bottom + top) / 2)
+        if (
+            depth
+            and self._missing(box, count) > 0
+            and (count <= 4 or height < LOW_FREQUENCIES * self.unit)
+        ):
             starts = self.discretize(centre, height / 2)
             middle = complex(left + width / 2, centre.imag)
             self.correct(np.append(starts[box.contains(starts)], middle))
-        if self._missing(box, count) <= 0 or depth > 120:
+        if self._missing(box, count) <= 0 or depth > _MOST_CUTS:
             return self._missing(box, count) == 0
         budget = min(50_000 + 100 * count, self.found.family.budget)
-        for fraction in (0.4871, 0.5613, 0.3779):
+        for fraction in _CUTS:
             if bottom == -top and height > self.unit:  # Keep the symmetry, and so half the work.
                 cut = fraction * top
                 part, rest, copies = box._replace(bottom=cut), Rectangle(left, right, -cut, cut), 2
-            elif height >= min(width, 8 * self.unit) and (count > 1 or height > width):
+            elif height >= min(width, _DELAYS_FADE * self.unit) and (count > 1 or height > width):
                 cut = bottom + fraction * height
                 part, rest, copies = box._replace(bottom=cut), box._replace(top=cut), 1
             else:

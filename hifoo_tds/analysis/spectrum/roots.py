@@ -21,7 +21,8 @@ from .estimates import history_size
 from .finder import RootFinder
 
 _NUDGES = (1e-7, 1e-4, 1e-2, 0.1)  # How far a contour moves, in turn, to get clear of a root.
-_LEFTMOST = 190  # In units of 1 / max_delay.
+_LEFTMOST = 190  # In units of 1 / max_delay; a little short of where Newton's method gives up.
+_ON_BOUNDARY = 1e-13  # The relative distance from a region that is put down to rounding.
 _REFINED_UP_TO = 50  # Larger delay-free systems keep their eigenvalues as they are.
 
 
@@ -100,7 +101,7 @@ def search_roots(
 def _belong(values: Complex, wanted: Rectangle, scale: float) -> np.ndarray:
     """A root on the boundary belongs to the region, wherever rounding has put it."""
     pulled = np.clip(values.real, *wanted[:2]) + 1j * np.clip(values.imag, *wanted[2:])
-    return abs(values - pulled) <= 1e-13 * (abs(values) + scale)
+    return abs(values - pulled) <= _ON_BOUNDARY * (abs(values) + scale)
 
 
 def _eigenvalues(search: RootFinder) -> Complex:

@@ -8,7 +8,11 @@ from ...model.system import System
 from ..bounds.boxes import Family
 from ..bounds.difference import Chain, difference_radius, nominal_chain
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
-from .counting import Count, Rectangle, count_roots, right_of
+from .counting import LOW_FREQUENCIES, Count, Rectangle, count_roots, right_of
+
+_ROUNDING = 1e-12  # A radius this close to 1, or a chain or root this close to an axis, is on it.
+_CLEARANCES = (1e-13, 1e-9, 1e-6, 1e-3)  # How far a contour moves, in turn, to pass a root.
+_BRIEF_BUDGET = 20_000  # For the further counts, none of which can make the verdict "stable".
 
 
 @dataclass(frozen=True)
@@ -45,25 +49,25 @@ def stability(system: System | SemiExplicitForm, budget: int | None = None) -> S
     """Decide whether `system` is strongly stable, with at most `budget` pieces of contour."""
     form = normalized_form(system) if isinstance(system, System) else system
     radius = float(difference_radius(form)[0])
-    strong = radius < 1 - 1e-12
+    strong = radius < 1 - _ROUNDING
 
     def verdict(word: str, reason: str, count: int | None = None) -> Stability:
         return Stability(word, count, radius, reason)
 
     chain = Chain(-np.inf) if strong else nominal_chain(form)
     reach = chain.real_part * (form.max_delay or 1.0)
-    if chain.exact and reach > 1e-12:
+    if chain.exact and reach > _ROUNDING:
         line = f"Re s = {chain.real_part:.6g}"
         return verdict("unstable", f"infinitely many roots tend to the line {line}")
-    if chain.exact and reach >= -1e-12:
+    if chain.exact and reach >= -_ROUNDING:
         return verdict("marginal", "infinitely many roots tend to the imaginary axis")
 
     box = right_of(form, 0.0, strong=strong) if reach < 0 else None
     count = count_roots(form, box, budget) if box else Count(None)
-    brief = min(20_000, Family.along_s(form.characteristic).budget)
+    brief = min(_BRIEF_BUDGET, Family.along_s(form.characteristic).budget)
     if box and count.obstacle is not None:
-        frequency = abs(count.obstacle.imag) if abs(count.obstacle) > 1e-12 * box.top else 0.0
-        for margin in (1e-13, 1e-9, 1e-6, 1e-3):
+        frequency = abs(count.obstacle.imag) if abs(count.obstacle) > _ROUNDING * box.top else 0.0
+        for margin in _CLEARANCES:
             beyond = count_roots(form, box._replace(left=margin * (frequency or box.top)), brief)
             if beyond.roots:
                 return verdict("unstable", _roots(beyond.roots), beyond.roots)
@@ -75,10 +79,9 @@ def stability(system: System | SemiExplicitForm, budget: int | None = None) -> S
         return verdict("unstable", _roots(count.roots), count.roots)
     if count.roots is None and (longest := form.characteristic.max_delay):
         # Too many roots lie near the axis to count them all, but one would settle the matter.
-        top = min(100 / longest, box.top if box else np.inf)
-        if some := count_roots(form, Rectangle(0.0, box.right if box else top, -top, top), brief)[
-            0
-        ]:
+        top = min(LOW_FREQUENCIES / longest, box.top if box else np.inf)
+        low = Rectangle(0.0, box.right if box else top, -top, top)
+        if some := count_roots(form, low, brief).roots:
             return verdict("unstable", f"at least {_roots(some)}")
     if not strong:
         state = "stable" if count.roots == 0 else "possibly stable"

@@ -17,12 +17,16 @@ from numpy.typing import NDArray
 
 from ...kernels.jit import Real
 from ...model.errors import InputError
+from ..forms.limits import EPS, TINY
 from ..forms.semi_explicit import SemiExplicitForm
 
 SAME_TIME = 1e-13  # Times this close, relative to the final one, are not told apart.
 MOST_STEPS = 100_000  # Besides one for each corner of the input.
 _MOST_ENTRIES = 2**26  # Bounds the memory of the solution.
-_EPS = np.finfo(float).eps
+_ROUNDING = 200 * EPS  # The allowance for the relative rounding error of one step.
+_OVERFLOW = 1e250  # Leaves room for the products of the next step.
+_SAFETY = 0.9  # A step is a little shorter than its error suggests, so that few are rejected.
+_MOST_SHRINKING, _MOST_GROWTH = 1 / 16, 8.0  # Of a step at once, as that estimate is only local.
 
 
 def _basis(fraction: Real, size: int) -> Real:
@@ -140,20 +144,21 @@ def integrate(problem: Problem, stages: int, tol: float, scale: Real) -> Solutio
         # An algebraic state may jump at a break; anywhere else a jump is an error.
         continuous = stepper.mass[:, None] if at_break else 1.0
         while True:
+            # Lengths differ by powers of two, so that their matrices can be used again.
             step = min(end / 2.0 ** np.ceil(np.log2(end / wanted)), breaks[0] - t)
             piece, gain = stepper.solve(past, t, step, state)
             size = np.maximum(peak, abs(piece).sum(axis=0))
-            if not size.max(initial=0.0) < 1e250:
+            if not size.max(initial=0.0) < _OVERFLOW:
                 raise InputError(f"t: the response overflows at time {t:.4g}; end it earlier")
-            rounding = 200 * _EPS * gain @ (coupling @ np.maximum(size, reach) + drive)
+            rounding = _ROUNDING * gain @ (coupling @ np.maximum(size, reach) + drive)
             # Times are rounded too, which limits how well a very short step can be resolved.
-            level = (tol + 200 * _EPS * t / step) * (size / scale).max(axis=0, initial=0.0)
-            allowed = level * scale + rounding + 1e-300
+            level = (tol + _ROUNDING * t / step) * (size / scale).max(axis=0, initial=0.0)
+            allowed = level * scale + rounding + TINY
             gap = abs(np.tensordot(signs, piece, 1) - state) * continuous
             error = (np.maximum(gap, abs(piece[-1])) / allowed).max(initial=1e-30)
             if error <= 1 or step < 100 * fuzz:
                 break
-            wanted = step * np.clip(0.9 * error ** (-1 / (stages - 1)), 1 / 16, 0.5)
+            wanted = step * np.clip(_SAFETY * error ** (-1 / (stages - 1)), _MOST_SHRINKING, 0.5)
 
         if at_break:
             rough = _roughness(past, piece, step) > 4 * allowed
@@ -172,7 +177,7 @@ def integrate(problem: Problem, stages: int, tol: float, scale: Real) -> Solutio
         series[count], edges[count + 1], state, peak = piece, t, piece.sum(axis=0), size
         reach = np.maximum(reach, gain @ (coupling @ peak + drive))
         noise, count = np.maximum(noise, rounding), count + 1
-        growth = min(0.9 * error ** (-1 / (stages - 1)), 8.0)
+        growth = min(_SAFETY * error ** (-1 / (stages - 1)), _MOST_GROWTH)
         wanted = min(end, max(wanted, step * growth) if growth > 1 else step)
     return Solution(Piecewise(edges[: count + 1], series[:count]), noise)
 

@@ -14,14 +14,17 @@ from ...model.blocks import real_array
 from ...model.delayed import dense
 from ...model.errors import AccuracyWarning, InputError
 from ...model.system import System
+from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.abscissa import spectral_abscissa
 from .collocation import MOST_STEPS, SAME_TIME, Piecewise, Problem, Solution, integrate
 
-MOST_STATES = 400  # A step inverts a dense matrix with about ten rows for each state.
 _SAMPLES = 1001
 _OVERRUN = 1 + 2.0**-12  # So that a jump at the very last time is seen.
+_DECAYED, _GROWN = 10, 4  # Time constants to simulate: to 5e-5 of the start, or 55 times it.
+_SETTLED = 0.005  # A share of the largest deviation that a plot would hardly show.
+_ROUGH_STAGES, _ROUGH_TOL = 6, 1e-4  # Of the first solution, which measures the states' sizes.
 
 
 class Impulse(NamedTuple):
@@ -118,11 +121,7 @@ def _checked_form(system: System, tol: float) -> SemiExplicitForm:
         raise InputError(f"tol: expected a number from 1e-12 to 0.1, found {tol!r}")
     if not system.ninputs or not system.noutputs:
         raise InputError("system: expected inputs and outputs to simulate, found none")
-    if system.nstates > MOST_STATES:
-        raise InputError(
-            f"system: expected at most {MOST_STATES} states to simulate, found {system.nstates}; "
-            "reduce the model first"
-        )
+    check_states("system", system.nstates, "to simulate")
     return normalized_form(system)
 
 
@@ -144,13 +143,13 @@ def _horizon(system: System) -> float:
     if not np.isfinite(abscissa):
         return 2 * delays or 1.0
     if abs(abscissa) < 1e-9 * low:
-        return delays + 10 / low
-    return delays + (4 if abscissa > 0 else 10) / abs(abscissa)
+        return delays + _DECAYED / low
+    return delays + (_GROWN if abscissa > 0 else _DECAYED) / abs(abscissa)
 
 
 def _settling_time(times: Real, outputs: Real) -> float:
     deviation = abs(outputs - outputs[-1])
-    moving = (deviation > 0.005 * deviation.max(axis=0)).any(axis=(1, 2))
+    moving = (deviation > _SETTLED * deviation.max(axis=0)).any(axis=(1, 2))
     return times[np.flatnonzero(moving)[-1] + 1] if moving.any() else times[-1]
 
 
@@ -201,8 +200,10 @@ def _impulse_train(
 def _solve(problem: Problem, times: Real, tol: float) -> tuple[Solution, float]:
     """Raise the order and tighten the steps until two solutions agree to `tol`."""
     form, n = problem.form, problem.form.n
-    solution = integrate(problem, 6, 1e-4, np.ones((n, problem.input.series.shape[3])))
+    scale = np.ones((n, problem.input.series.shape[3]))
+    solution = integrate(problem, _ROUGH_STAGES, _ROUGH_TOL, scale)
     outputs = _outputs(problem, solution, times)
+    # The errors of the steps add up, so each step's must be smaller than the whole's.
     for stages, local in ((8, tol / 4), (9, tol / 100), (10, tol / 1e4)):
         scale = np.maximum(solution.states.peak, solution.noise) + 1e-200
         solution, previous = integrate(problem, stages, max(local, 1e-14), scale), outputs

@@ -22,6 +22,7 @@ from .values import MatlabObject, is_cell, is_numeric, printable, sparse_columns
 FilePath = str | os.PathLike[str]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_HEAD_BYTES = 2**16  # The part of a file by which its format is told.
 _SAVE_AGAIN = "load it in Octave and save it again with: save -v7 FILE.mat"
 
 
@@ -91,14 +92,14 @@ def naming(place: object) -> Iterator[None]:
 def _read(path: Path) -> dict[str, Any]:
     size = path.stat().st_size
     with path.open("rb") as file:
-        head = file.read(2**16)
-    if _HDF5 in (head[:8], head[512:520]):
+        head = file.read(_HEAD_BYTES)
+    if _HDF5 in (head[:8], head[512:520]):  # MATLAB puts a header of 512 bytes before it.
         return read_hdf5(path)
     if size > MAX_BYTES:
         raise over_limit(f"{size:,} bytes", f"{MAX_BYTES:,}")
-    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+    if head[124:128] in (b"\0\1IM", b"\1\0MI"):  # MAT v5 to v7, in either byte order.
         return read_v5(path.read_bytes(), path)
-    if head.startswith(b"\x1f\x8b"):
+    if head.startswith(b"\x1f\x8b"):  # gzip
         return _read_zipped(path.read_bytes())
     if head.startswith(b"Octave-1-"):
         raise InputError(f"Octave's -binary format is not read: {_SAVE_AGAIN}")
@@ -121,7 +122,7 @@ def _read_zipped(data: bytes) -> dict[str, Any]:
         raise over_limit("more zipped text", f"{MAX_TEXT_BYTES:,} bytes")
     if not stream.eof or stream.unused_data:
         raise corrupt("it does not unzip in full")
-    if not is_octave_text(unpacked[: 2**16]):
+    if not is_octave_text(unpacked[:_HEAD_BYTES]):
         raise InputError(f"of zipped files only Octave's text is read: unzip it, or {_SAVE_AGAIN}")
     return read_octave_text(unpacked)
 

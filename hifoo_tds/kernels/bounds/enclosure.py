@@ -25,8 +25,13 @@ from ..linalg.dense import largest_singular_value, modulus, solve
 # The rows of the result of `enclose`.
 GAIN, UPPER, NOISE, PHASE, DOUBT, SPREAD, DET_NOISE, SLOPE_REAL, SLOPE_IMAG = range(9)
 
+# With a larger DET_NOISE, F is too near singular to trust a first-order estimate of rounding.
+MAX_DET_NOISE = 0.1
+
 _EPS = 2.0**-52
-_LAPACK_FROM = 24
+_LAPACK_FROM = 24  # Smaller matrices do not repay the cost of calling LAPACK and BLAS.
+_SPARSE_ROW = 4  # With fewer entries in a row, on average, loops that skip zeros are used.
+_MAX_PIVOT_SHIFT = 0.999  # A pivot that may lie 1 away from 1 may be zero.
 
 
 @kernel
@@ -103,7 +108,7 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
 
         _majorize(basis, slopes, slack, n, left, right, G, X, tangents, Z)
         out[SPREAD, b], doubt = _eliminate(Z, tangents, n)
-        if doubt < np.inf and out[DET_NOISE, b] < 0.1:
+        if doubt < np.inf and out[DET_NOISE, b] < MAX_DET_NOISE:
             out[DOUBT, b] = doubt + out[DET_NOISE, b]
             out[UPPER, b] = noise + _largest_corner(T, tangents, Z, n, corner, work)
     return out
@@ -196,7 +201,7 @@ def _invert(G: Complex, n: int, pair: Complex, inverse: Complex) -> complex:
             if not modulus(G[i, j]) < np.inf:
                 return 0.0j
             nonzeros += G[i, j] != 0.0
-    if n < _LAPACK_FROM or nonzeros < 4 * n:
+    if n < _LAPACK_FROM or nonzeros < _SPARSE_ROW * n:
         determinant = solve(pair, n, 2 * n)
         for i in range(n):
             for j in range(n):
@@ -280,7 +285,7 @@ def _majorize(
                     nonzeros += 1
                     for j in range(n, columns):
                         U[i, j] += basis[k, i, r] * right[r, j - n]
-        if n >= _LAPACK_FROM and nonzeros > 4 * n:
+        if n >= _LAPACK_FROM and nonzeros > _SPARSE_ROW * n:
             np.dot(left, U, X)
         else:
             for r in range(rows):
@@ -313,7 +318,7 @@ def _eliminate(Z: Real, tangents: Complex, n: int) -> tuple[float, float]:
             squares += Z[i, j] * Z[j, i]
     for k in range(n):
         z = Z[k, k]  # The k-th pivot of I + X11 lies within z of 1.
-        if not z < 0.999:
+        if not z < _MAX_PIVOT_SHIFT:
             return math.sqrt(squares), np.inf
         tangent = tangents[0, k, k]
         doubt += min(math.asin(z) + abs(tangent.imag), -math.log1p(-z) - modulus(tangent))

@@ -6,6 +6,11 @@ from ..jit import Complex, Real, kernel
 from ..linalg.dense import modulus
 from .enclosure import DET_NOISE, SLOPE_IMAG, SLOPE_REAL, enclose
 
+MAX_EXPONENT = 200.0  # No root is followed to where a delay's factor exceeds exp(200), or 1e87.
+_MOST_ITERATIONS = 200  # Convergence to a multiple root is only linear.
+_EARLY_ITERATIONS = 12  # After these, a long step means that the iteration is lost.
+_LONG_STEP = 0.01  # Relative to the size of the point.
+
 
 @kernel
 def correct_roots(
@@ -18,8 +23,8 @@ def correct_roots(
     point, no_step = np.zeros((1, 1), np.complex128), np.zeros((1, 1), np.complex128)
     for i in range(len(s)):
         before = np.inf
-        for iteration in range(200):
-            if not -s[i].real * delays[0, -1] < 200.0:
+        for iteration in range(_MOST_ITERATIONS):
+            if not -s[i].real * delays[0, -1] < MAX_EXPONENT:
                 break
             point[0, 0] = s[i]
             found = enclose(terms, delays, terms.shape[1], nd, point, no_step)
@@ -38,6 +43,7 @@ def correct_roots(
             # From a real point the iterates could never reach a complex pair.
             s[i] -= step * (0.5j if s[i].imag == 0.0 and length > before else 1.0 + 0.0j)
             # Only a multiple root makes a true iteration slow, and then its steps are short.
-            if iteration > 12 and length > 0.01 * (modulus(s[i]) + 1e16 * floor):
+            size = modulus(s[i]) + 1e16 * floor  # The floor is the rounding of a typical rate.
+            if iteration > _EARLY_ITERATIONS and length > _LONG_STEP * size:
                 break
             before = length

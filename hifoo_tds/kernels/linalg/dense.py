@@ -6,6 +6,10 @@ import numpy as np
 
 from ..jit import Complex, inner
 
+ABOVE_TRACE = 1.0 + 1e-15  # No eigenvalue of a Gram matrix of unit trace is higher, even rounded.
+_CONVERGED = 4e-16  # A relative step of two roundings.
+_SHIFT = 1e-13  # Keeps the matrix of inverse iteration regular, yet lets one step suffice.
+
 
 @inner
 def solve(W: Complex, n: int, columns: int) -> complex:
@@ -87,7 +91,7 @@ def _tridiagonalize(G: Complex, k: int) -> None:
         squares = 0.0
         for i in range(c + 1, k):
             squares += G[c, i].real ** 2 + G[c, i].imag ** 2
-        if c < k - 2 and squares > 1e-60:
+        if c < k - 2 and squares > 1e-60:  # Beside a trace of 1, less needs no reflection.
             # Row c becomes the Householder vector v, and row k holds w = beta G v.
             for i in range(c + 1, k):
                 G[c, i] = G[c, i].conjugate()
@@ -112,7 +116,7 @@ def _tridiagonalize(G: Complex, k: int) -> None:
 @inner
 def _largest_eigenvalue(G: Complex, k: int) -> float:
     """Laguerre's iteration on the tridiagonal matrix of unit trace. It descends from above."""
-    x = 1.0 + 1e-15
+    x = ABOVE_TRACE
     for _ in range(100):
         inverse = slope = bend = first = second = 0.0
         for i in range(k):
@@ -127,7 +131,7 @@ def _largest_eigenvalue(G: Complex, k: int) -> float:
             second += slope * slope - bend
         step = k / (first + math.sqrt(max(0.0, (k - 1) * (k * second - first * first))))
         x -= step
-        if step <= 4e-16 * x:
+        if step <= _CONVERGED * x:
             break
     return x
 
@@ -142,7 +146,7 @@ def singular_vectors(T: Complex, sigma: float) -> tuple[Complex, Complex]:
         for r in range(p):
             for j in range(m):
                 W[i, j] -= T[r, i].conjugate() * T[r, j] * (1.0 / sigma**2)
-        W[i, i] += 1.0 + 1e-13
+        W[i, i] += 1.0 + _SHIFT
         W[i, m] = complex(math.cos(i * i + 1.0), math.sin(i * i + 1.0))  # Any generic vector.
     solve(W, m, m + 1)
     squares = 0.0

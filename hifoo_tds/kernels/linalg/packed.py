@@ -1,6 +1,7 @@
 """Small dense algebra on eight matrices at once; see `lanes`."""
 
 from ..jit import Real, inner
+from .dense import ABOVE_TRACE
 from .lanes import (
     Pack,
     any_positive,
@@ -14,6 +15,10 @@ from .lanes import (
     where_positive,
 )
 
+_PIVOT_SQUARES = 16.0  # A swap costs all eight lanes, so only a pivot 4 times as large gets one.
+_NONZERO = 1e-100  # A lane cannot branch round a division by zero, so this is added instead.
+_CONVERGED = 1e-13  # The relative step at which Laguerre's iteration ends.
+
 
 @inner
 def solve_packed(W: Real) -> Pack:
@@ -22,7 +27,7 @@ def solve_packed(W: Real) -> Pack:
     direction = pack(1.0 + 0.0j)
     for k in range(n):
         for i in range(k + 1, n):
-            larger = square(load(W, i, k)) - 16.0 * square(load(W, k, k))
+            larger = square(load(W, i, k)) - _PIVOT_SQUARES * square(load(W, k, k))
             if any_positive(larger):
                 direction = direction * where_positive(larger, -1.0, 1.0)
                 for j in range(k, columns):
@@ -78,11 +83,11 @@ def norm_packed(T: Real, G: Real, floor: float) -> Pack:
 
     # Householder's reduction of the lower triangle. Column c holds v, and row k holds beta G v.
     for c in range(k - 1):
-        squares = pack(1e-100)
+        squares = pack(_NONZERO)
         for i in range(c + 1, k):
             squares = squares + square(load(G, i, c))
         if c < k - 2:
-            head = load(G, c + 1, c) + 1e-100
+            head = load(G, c + 1, c) + _NONZERO
             length, first = root(squares), root(square(head))
             store(G, c + 1, c, head * (1.0 + length / first))
             beta, overlap = 1.0 / (length * (length + first)), pack(0.0)
@@ -104,7 +109,7 @@ def norm_packed(T: Real, G: Real, floor: float) -> Pack:
         store(G, c + 1, c, squares)
 
     # Laguerre's iteration descends from the trace to the largest eigenvalue.
-    x = pack(1.0 + 1e-15)
+    x = pack(ABOVE_TRACE)
     for _ in range(60):
         inverse = slope = bend = first = second = pack(0.0)
         above = pack(1.0)
@@ -118,6 +123,6 @@ def norm_packed(T: Real, G: Real, floor: float) -> Pack:
         spread = (k - 1.0) * (k * second - first * first)
         step = where_positive(above, k / (first + root(where_positive(spread, spread, 0.0))), 0.0)
         x = x - step
-        if not any_positive(step - 1e-13 * x):
+        if not any_positive(step - _CONVERGED * x):
             break
     return root(trace * x)

@@ -9,6 +9,7 @@ from ..plant import Plant
 from ..system import System
 
 _join = DelayedMatrix.block
+_SINGULAR = 1e14  # From this condition number on, rounding the entries could cause singularity.
 
 
 def close_loop(plant: Plant, controller: Controller | System) -> System:
@@ -27,7 +28,7 @@ def close_loop(plant: Plant, controller: Controller | System) -> System:
     P, n = plant, plant.nstates + K.nstates
     loop = np.eye(P.ncon) - (K.D @ P.D22).undelayed
     scale = 1 + abs(K.D.undelayed) @ abs(P.D22.undelayed)
-    if not np.linalg.det(loop) or _radius(abs(np.linalg.inv(loop)) @ scale) > 1e14:
+    if not np.linalg.det(loop) or _radius(abs(np.linalg.inv(loop)) @ scale) > _SINGULAR:
         raise InputError("the loop is not well posed: I - D_K D22 is singular")
     measured = _join([[P.C2, DelayedMatrix.zeros(P.nmeas, K.nstates), P.D21]])
     u = DelayedMatrix.constant(np.linalg.inv(loop)) @ _join([[K.D @ P.C2, K.C, K.D @ P.D21]])

@@ -21,8 +21,8 @@ from .quasi import Quasi
 from .ratio import Ratio
 
 _NEAR = 0.02  # Poles this close, relatively, stay together: partial fractions would cancel.
-_NEGLIGIBLE = 1e-10
-_AGREEMENT = 1e-8
+_NEGLIGIBLE = 1e-10  # A relatively smaller remainder or direction is taken for rounding.
+_AGREEMENT = 1e-8  # How closely the smaller model must match the plain one to replace it.
 
 
 class _Part(NamedTuple):
@@ -224,6 +224,7 @@ def _reachable(system: System) -> System:
 def _agree(first: System, second: System, parts: Sequence[_Part], rate: float) -> bool:
     """Compare two models near the frequency of each pole, in the units of each row and column."""
     sizes = np.abs(np.concatenate([[rate], *(np.roots(part.ratio.den.terms[0]) for part in parts)]))
+    # The odd factor, and the shift to the right, keep the points off the poles.
     s = np.unique(sizes[sizes > 0]) * 1.2345j
     s += np.minimum(abs(s), 1 / max(second.delays, default=1e-300)) / 2
     expected = second(s)
