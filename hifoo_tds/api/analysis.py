@@ -1,7 +1,6 @@
 """Entry functions for closing a loop and analysing it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,11 +13,12 @@ from ..analysis.spectrum import abscissa
 from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
 from ..io import as_controller, as_plant, as_system
+from ..io.convert import ControllerLike, PlantLike, SystemLike
 from ..model.connect import loop
 from ..model.system import System
 
 
-def close_loop(plant: Any, controller: Any) -> System:
+def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
     """Close the loop ``u = +K y``.
 
     Parameters
@@ -39,7 +39,7 @@ def close_loop(plant: Any, controller: Any) -> System:
 
 
 def hinfnorm(
-    system: Any,
+    system: SystemLike,
     *,
     method: str = "bracket",
     tol: float = 1e-6,
@@ -91,7 +91,7 @@ def hinfnorm(
     return prepared.recheck_norm(found)
 
 
-def h2norm(system: Any) -> float:
+def h2norm(system: SystemLike) -> float:
     """Compute the H2 norm, the root of ``integral |T(jw)|_F^2 dw / (2 pi)``.
 
     Parameters
@@ -106,7 +106,7 @@ def h2norm(system: Any) -> float:
     return h2.h2norm(prepare(as_system(system)).small)
 
 
-def stability(system: Any) -> verdicts.Stability:
+def stability(system: SystemLike) -> verdicts.Stability:
     """Decide whether a system is strongly stable, by the argument principle.
 
     Parameters
@@ -122,7 +122,7 @@ def stability(system: Any) -> verdicts.Stability:
     return prepared.recheck_stability(verdicts.stability(prepared.small))
 
 
-def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
+def spectral_abscissa(system: SystemLike, *, strong: bool = False) -> float:
     """Compute the supremum of the real parts of the characteristic roots.
 
     Parameters
@@ -145,7 +145,7 @@ def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
 
 
 def roots(
-    system: Any, min_real: float | None = None, *, region: Sequence[float] | None = None
+    system: SystemLike, min_real: float | None = None, *, region: Sequence[float] | None = None
 ) -> NDArray[np.complex128]:
     """Compute all solutions of ``det(s E(s) - A(s)) = 0`` in a half-plane or a rectangle.
 
@@ -177,7 +177,7 @@ def roots(
 
 
 def find_roots(
-    system: Any, min_real: float | None = None, *, region: Sequence[float] | None = None
+    system: SystemLike, min_real: float | None = None, *, region: Sequence[float] | None = None
 ) -> spectrum.Roots:
     """Compute `roots`, and keep the details of the computation.
 
@@ -194,7 +194,7 @@ def find_roots(
     return prepared.recheck_roots(spectrum.find_roots(prepared.small, min_real, region=region))
 
 
-def stability_radius(system: Any) -> float:
+def stability_radius(system: SystemLike) -> float:
     """Compute the norm of the smallest complex change of the undelayed A that destabilises.
 
     Parameters
@@ -210,7 +210,7 @@ def stability_radius(system: Any) -> float:
     return robustness.stability_radius(as_system(system))
 
 
-def pseudospectral_abscissa(system: Any, epsilon: float = 0.01) -> float:
+def pseudospectral_abscissa(system: SystemLike, epsilon: float = 0.01) -> float:
     """Compute the largest abscissa under complex changes of the undelayed A of norm `epsilon`.
 
     Parameters

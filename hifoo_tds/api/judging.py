@@ -1,7 +1,5 @@
 """Time responses, margins and stable delay ranges, for any kind of model."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from .. import io
@@ -10,9 +8,12 @@ from ..analysis.robustness.margins import Margins, loop_margins, loop_transfer
 from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.time import simulation
 from ..analysis.time.simulation import TimeResponse
+from ..io.convert import ControllerLike, SystemLike
 
 
-def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
+def step_response(
+    system: SystemLike, t: ArrayLike | None = None, *, tol: float = 1e-8
+) -> TimeResponse:
     """Return the response, from rest, to a unit step at time 0 on each input in turn.
 
     Parameters
@@ -32,7 +33,9 @@ def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8)
     return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=False)
 
 
-def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
+def impulse_response(
+    system: SystemLike, t: ArrayLike | None = None, *, tol: float = 1e-8
+) -> TimeResponse:
     """Return the response, from rest, to a unit impulse at time 0 on each input in turn.
 
     Parameters
@@ -49,7 +52,9 @@ def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e
     return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=True)
 
 
-def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-8) -> TimeResponse:
+def forced_response(
+    system: SystemLike, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-8
+) -> TimeResponse:
     """Return the response to a sampled input, with everything at rest before ``t[0]``.
 
     Parameters
@@ -70,7 +75,7 @@ def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-
     return simulation.forced_response(prepare(io.as_system(system)).small, t, u, tol)
 
 
-def margins(loop: Any, controller: Any = None) -> Margins:
+def margins(loop: SystemLike, controller: ControllerLike | None = None) -> Margins:
     """Return the gain, phase and delay margins of a feedback loop, one channel at a time.
 
     All frequencies are covered by bounds, not sampled. If a crossing cannot be ruled out
@@ -95,7 +100,7 @@ def margins(loop: Any, controller: Any = None) -> Margins:
     return loop_margins(loop_transfer(plant, io.as_controller(controller, plant).system))
 
 
-def delay_range(system: Any, delay: float | None = None) -> DelayRange:
+def delay_range(system: SystemLike, delay: float | None = None) -> DelayRange:
     """Return the interval of one delay, round its present value, that keeps a system stable.
 
     Parameters

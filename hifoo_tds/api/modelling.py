@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from functools import reduce
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .. import io
 from ..analysis.spectrum.stability import stability
+from ..io.convert import ControllerLike, SystemLike
 from ..model import algebra
 from ..model.errors import InputError
 from ..model.plant import Plant
@@ -20,8 +21,10 @@ from ..synthesis.result import Progress
 from ..synthesis.structures.patterns import Structure
 from .design import DesignResult, design
 
+Operand: TypeAlias = SystemLike | ControllerLike  # The second brings in numbers and design results.
 
-def series(*systems: Any) -> System:
+
+def series(*systems: Operand) -> System:
     """Return the chain in which each system drives the next: ``series(K, G)`` is ``G * K``.
 
     Parameters
@@ -35,7 +38,7 @@ def series(*systems: Any) -> System:
     return reduce(algebra.multiply, _systems(systems)[::-1])
 
 
-def parallel(*systems: Any) -> System:
+def parallel(*systems: Operand) -> System:
     """Return the sum of systems that share their inputs.
 
     Parameters
@@ -50,7 +53,7 @@ def parallel(*systems: Any) -> System:
     return reduce(algebra.add, _systems(systems))
 
 
-def feedback(forward: Any, backward: Any = 1, sign: int = -1) -> System:
+def feedback(forward: Operand, backward: Operand = 1, sign: int = -1) -> System:
     """Return the loop ``y = forward (r + sign * backward y)``, from r to y.
 
     Parameters
@@ -69,7 +72,7 @@ def feedback(forward: Any, backward: Any = 1, sign: int = -1) -> System:
     return algebra.feedback(_system(forward, "forward"), _system(backward, "backward"), sign)
 
 
-def block(rows: Sequence[Sequence[Any]]) -> System:
+def block(rows: Sequence[Sequence[Operand]]) -> System:
     """Stack systems like the blocks of a matrix: ``block([[G11, G12], [0, G22]])``.
 
     Parameters
@@ -88,7 +91,7 @@ def block(rows: Sequence[Sequence[Any]]) -> System:
     return algebra.block([_systems(row) for row in rows])
 
 
-def append(*systems: Any) -> System:
+def append(*systems: Operand) -> System:
     """Return the block-diagonal system, in which each keeps its own inputs and outputs.
 
     Parameters
@@ -103,7 +106,9 @@ def append(*systems: Any) -> System:
     return algebra.append(_systems(systems))
 
 
-def augw(G: Any, W1: Any = None, W2: Any = None, W3: Any = None) -> Plant:
+def augw(
+    G: Operand, W1: Operand | None = None, W2: Operand | None = None, W3: Operand | None = None
+) -> Plant:
     """Return the plant whose closed loop is ``[W1 S; W2 K S; W3 T]``, with ``S = (I + G K)^-1``.
 
     Its disturbance is the reference r and its measurement the error ``e = r - y``, as in
@@ -186,27 +191,27 @@ def mixsyn(
     )
 
 
-def _systems(values: Sequence[Any]) -> list[System]:
+def _systems(values: Sequence[Operand]) -> list[System]:
     if not values:
         raise InputError("expected at least one system, found none")
     return [_system(value, f"system {k}") for k, value in enumerate(values)]
 
 
-def _system(value: Any, name: str) -> System:
+def _system(value: Operand, name: str) -> System:
     is_struct = isinstance(value, np.ndarray) and value.dtype.kind in "VO"
     if isinstance(value, System | Number | list | tuple | np.ndarray) and not is_struct:
         return algebra.operand(value, name)
     return io.as_system(getattr(value, "controller", value))
 
 
-def _proper(value: Any, name: str) -> System:
+def _proper(value: Operand, name: str) -> System:
     system = _system(value, name)
     if isinstance(system, Transfer) and system.defect:
         raise InputError(f"{name}: expected a proper, causal system, but {system.defect}")
     return system
 
 
-def _weight(value: Any, name: str) -> System | None:
+def _weight(value: Operand, name: str) -> System | None:
     if value is None or (isinstance(value, list | np.ndarray) and not len(np.atleast_1d(value))):
         return None
     weight = _proper(value, name)

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.controller import Controller, explicit_controller
 from ..model.errors import InputError
@@ -19,6 +20,13 @@ from .matlab.fields import BLOCKS, attributes, known_names, model_fields
 from .matlab.foreign import foreign_object
 from .matlab.lti import lti_model
 from .matlab.partition import has_groups, partition
+
+# `Any` stands for what has no type that could be named here: an object with a struct's fields as
+# attributes, and the models of libraries that need not be installed.
+_Stored: TypeAlias = Mapping[str, Any] | MatlabObject | Any
+PlantLike: TypeAlias = Plant | System | _Stored
+SystemLike: TypeAlias = System | Plant | Controller | _Stored
+ControllerLike: TypeAlias = Controller | Design | System | ArrayLike | _Stored
 
 _ADVICE = {
     "frd": "It holds only samples of a response: fit a model to them, as with fitfrd or tfest",
@@ -42,7 +50,7 @@ class _Source(NamedTuple):
     fields: dict[str, Any]
 
 
-def as_system(obj: Any) -> System:
+def as_system(obj: SystemLike) -> System:
     """Return `obj` as a system.
 
     Parameters
@@ -64,7 +72,7 @@ def as_system(obj: Any) -> System:
     return model.open_loop if isinstance(model, Plant) else model
 
 
-def as_plant(obj: Any, nmeas: int | None = None, ncon: int | None = None) -> Plant:
+def as_plant(obj: PlantLike, nmeas: int | None = None, ncon: int | None = None) -> Plant:
     """Return `obj` as a plant.
 
     Parameters
@@ -103,7 +111,7 @@ def as_plant(obj: Any, nmeas: int | None = None, ncon: int | None = None) -> Pla
     return model
 
 
-def as_controller(obj: Any, plant: Plant | None = None) -> Controller:
+def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller:
     """Return `obj` as a controller from y to u.
 
     Parameters

@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..model.errors import InputError
-from .convert import as_controller
+from .convert import ControllerLike, as_controller
 
 
-def to_control(controller: Any) -> Any:
+def to_control(controller: ControllerLike) -> Any:
     """Return a controller as python-control's ``StateSpace``. The feedback stays ``u = +K y``.
 
     Parameters
@@ -23,7 +23,7 @@ def to_control(controller: Any) -> Any:
     return control.ss(*_matrices(controller, "python-control"), dt=0)
 
 
-def to_scipy(controller: Any) -> Any:
+def to_scipy(controller: ControllerLike) -> Any:
     """Return a controller as SciPy's ``StateSpace``. The feedback stays ``u = +K y``.
 
     Parameters
@@ -40,7 +40,7 @@ def to_scipy(controller: Any) -> Any:
     return signal.StateSpace(*_matrices(controller, "SciPy"))
 
 
-def _matrices(obj: Any, library: str) -> list[Any]:
+def _matrices(obj: ControllerLike, library: str) -> list[Any]:
     K = as_controller(obj)
     if K.system.delays:
         raise InputError(

@@ -10,6 +10,7 @@ from .. import io
 from ..analysis.norms.hinf import Norm, hinfnorm
 from ..analysis.robustness.margins import loop_transfer, single_loops
 from ..analysis.sparse.prepared import prepare, small_plant
+from ..io.convert import ControllerLike, SystemLike
 from ..kernels.jit import Complex, Real
 from ..model.connect.loop import close_loop
 from ..model.errors import InputError
@@ -21,8 +22,8 @@ _FREQUENCY = "frequency (rad per unit of time)"
 
 
 def plot_sigma(
-    system: Any,
-    controller: Any = None,
+    system: SystemLike,
+    controller: ControllerLike | None = None,
     *,
     frequencies: ArrayLike | None = None,
     ax: Axes | None = None,
@@ -101,7 +102,9 @@ def _drawn(system: System, frequencies: ArrayLike | None) -> System:
     return system
 
 
-def plot_bode(system: Any, *, frequencies: ArrayLike | None = None, ax: Any = None) -> Any:
+def plot_bode(
+    system: SystemLike | ControllerLike, *, frequencies: ArrayLike | None = None, ax: Any = None
+) -> Any:
     """Plot the gain and the phase of each entry of the transfer matrix.
 
     Parameters
@@ -141,8 +144,8 @@ def plot_bode(system: Any, *, frequencies: ArrayLike | None = None, ax: Any = No
 
 
 def plot_nyquist(
-    loop: Any,
-    controller: Any = None,
+    loop: SystemLike,
+    controller: ControllerLike | None = None,
     *,
     frequencies: ArrayLike | None = None,
     ax: Axes | None = None,

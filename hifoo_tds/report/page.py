@@ -4,11 +4,10 @@ import base64
 import logging
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from importlib import metadata
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
 from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
+from ..io.convert import PlantLike
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
 from ..model.connect.loop import close_loop
@@ -67,7 +67,10 @@ pre { background: #f6f8fa; padding: .8rem; margin: 0; font-size: .82rem; user-se
 
 
 def write_report(
-    design: Design, plant: Any, path: str | os.PathLike[str], title: str | None = None
+    design: Design,
+    plant: PlantLike | Sequence[PlantLike],
+    path: str | os.PathLike[str],
+    title: str | None = None,
 ) -> None:
     """Write a design's verdict, margins, plots and controller as one HTML file.
 

@@ -10,6 +10,7 @@ from .. import io
 from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum.roots import find_roots
 from ..analysis.time.simulation import unit_response
+from ..io.convert import SystemLike
 from ..model.errors import InputError
 from ..synthesis.result import Design
 from .canvas import ALERT, GREY, Axes, axes, channel, finish
@@ -19,7 +20,7 @@ _STEP_TOL = 1e-5  # Far finer than a drawn line.
 
 
 def plot_roots(
-    system: Any,
+    system: SystemLike | ArrayLike,
     min_real: float | None = None,
     *,
     region: Sequence[float] | None = None,
@@ -51,7 +52,7 @@ def plot_roots(
     return finish(ax, "real part", "imaginary part")
 
 
-def plot_step(system: Any, t: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_step(system: SystemLike, t: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
     """Plot the step response from each input to each output.
 
     Parameters
