@@ -65,9 +65,8 @@ def has_feedthrough(form: SemiExplicitForm) -> bool:
     if not limit:
         return False
     start = tail(form).start
-    return bool(
-        limit > _NO_FEEDTHROUGH * Family.along_s(form).gain(start * 0.1 ** np.arange(6)).max()
-    )
+    gains = Family.along_s(form).gain(start * 0.1 ** np.arange(6))
+    return bool(limit > _NO_FEEDTHROUGH * gains.max())
 
 
 def integrate(form: SemiExplicitForm, tol: float, budget: int | None = None) -> Quadrature:

@@ -54,11 +54,8 @@ class RootFinder:
         width, height = right - left, top - bottom
         # Right of the axis the delayed terms die out, and the centre is the better guess.
         centre = complex(left + min(width, _DELAYS_FADE * self.unit) / 2, (bottom + top) / 2)
-        if (
-            depth
-            and self._missing(box, count) > 0
-            and (count <= 4 or height < LOW_FREQUENCIES * self.unit)
-        ):
+        small = count <= 4 or height < LOW_FREQUENCIES * self.unit
+        if depth and small and self._missing(box, count) > 0:
             starts = self.discretize(centre, height / 2)
             middle = complex(left + width / 2, centre.imag)
             self.correct(np.append(starts[box.contains(starts)], middle))
