@@ -18,7 +18,7 @@ _BENCHMARK = {
     "P2": ("1.960413", "1.9004", "1.8695"),
     "P3": ("7.952174", "7.921985", "7.921818"),
     "P4": ("0.419915", "0.227498", "0.108088"),
-    "P5": ("0.485040", "0.281805", "0.281805"),
+    "P5": ("0.485040", "0.281805", "0.298302"),
 }
 _BENCHMARK_NOTE = """
 For P1 to P5, "published" is the true level of the authors' controller. Four of the values stored

@@ -14,7 +14,7 @@ import pytest
 import hifoo_tds as ht
 from hifoo_tds.cli import reproduce
 from hifoo_tds.io import write_mat
-from tests.support import SHARED, closed_response, needs_shared
+from tests.support import SHARED, closed_response, controller_of, needs_shared, plant_of, problem
 
 QUICK = "design example1 --order 1 --strictly-proper --starts 2"
 BEST_KNOWN = [0.063936, 0.021301, 0.009194, 1.260733, 1.251334, 1.225043]
@@ -191,3 +191,16 @@ def test_reproduce_takes_the_authors_benchmark_and_owns_up_to_a_miss(run, monkey
     assert (done.status, impossible["verdict"]) == (1, "worse")
     assert (P1["plant"], P1["order"], P1["verdict"]) == ("P1", 0, "same")
     assert P1["achieved"] == pytest.approx(5.149909, rel=1e-4)
+
+
+@needs_shared
+def test_reproduce_gives_the_true_levels_of_the_authors_controllers_for_p5():
+    data = problem("gm2011_P5")
+    controllers = [controller_of(entry["controller"]) for entry in data["published"]]
+    levels = []
+    for K in controllers:
+        response = closed_response(plant_of(data), K, np.geomspace(1e-3, 1e2, 20_000))
+        gain = abs(K.D.item())
+        limit = 0.2 + 0.03 * gain / (1 - 0.4 * gain)  # Over all phases of the feedthrough's delays.
+        levels.append(max(np.linalg.norm(response, 2, axis=(1, 2)).max(), limit))
+    assert list(map(float, reproduce._BENCHMARK["P5"])) == pytest.approx(levels, abs=1e-6)
