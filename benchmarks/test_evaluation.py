@@ -51,6 +51,7 @@ def test_delay_free_norm_against_slicot(benchmark, figure, states):
     assert norm.value == pytest.approx(control.linfnorm(other)[0], rel=1e-7)
     ours, theirs = benchmark.stats["min"], fastest(lambda: control.linfnorm(other))
     figure(f"{1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms: {ours / theirs:.1f} times as long")
+    assert ours <= theirs
 
 
 def test_an_iteration_does_not_grow_with_the_order(benchmark, figure):

@@ -111,12 +111,15 @@ def test_no_root_that_the_oracle_finds_is_missing(family, seed):
 
 @examples(40)
 @given(seeds)
-def test_without_delays_the_norm_is_slicots(seed):
+def test_without_delays_slicot_finds_no_higher_peak(seed):
     control = pytest.importorskip("control")
     pytest.importorskip("slycot")
     case = draw("delay_free", seed)
-    expected = control.linfnorm(control.ss(*(getattr(case.model, k)[0.0] for k in "ABCD")))[0]
     norm = ht.hinfnorm(case.system)
+    # linfnorm can miss a peak, so only its frequency is taken, as one more place to look.
+    w = control.linfnorm(control.ss(*(getattr(case.model, k)[0.0] for k in "ABCD")))[1]
+    hints = [frequency for frequency in (w, norm.frequency) if np.isfinite(frequency)]
+    expected = max(oracle.peak_gain(case.model, hints=hints), oracle.limit_gain(case.model))
     assert norm.lower * (1 - 1e-9) <= expected <= norm.upper
 
 

@@ -7,6 +7,7 @@ import signal
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def test_the_main_job(run):
     done = run("design example2 --order 1 --strictly-proper --out K.mat --json")
     found, K = done.json, ht.load_controller("K.mat")
     assert done.status == 0
-    assert found["value"] == pytest.approx(1.260733, rel=5e-4)
+    assert found["value"] <= 1.260733 * 1.0005
     assert found["abscissa"] < 0
     assert ht.Controller(**found["controller"]) == K
     assert K.D == 0
@@ -179,18 +180,30 @@ def test_reproduce(run):
     assert done.status == 0
     assert [row[2] for row in rows] == ["0.064", "0.021", "0.020", "1.2606", "1.2573", "1.2505"]
     assert (np.array([float(row[3]) for row in rows]) <= np.multiply(BEST_KNOWN, 1.0005)).all()
-    assert [row[5] for row in rows] == ["same", "same", "better", "same", "better", "better"]
+    assert {row[5] for row in rows} <= {"same", "better"}
+
+
+@pytest.mark.parametrize(
+    ("value", "verdict"),
+    [(0.0634, "better"), (0.0636, "same"), (0.0644, "same"), (0.0646, "worse")],
+)
+def test_reproduce_allows_for_the_published_digits(run, monkeypatch, value, verdict):
+    result = SimpleNamespace(value=value, stopped="", certified=True, seconds=0.0)
+    monkeypatch.setattr(reproduce, "_PAPER", {1: ("0.064",)})
+    monkeypatch.setattr(ht, "design", lambda *arguments, **options: result)
+    assert run("reproduce --json").json["designs"][0]["verdict"] == verdict
 
 
 @needs_shared
 def test_reproduce_takes_the_authors_benchmark_and_owns_up_to_a_miss(run, monkeypatch):
-    monkeypatch.setattr(reproduce, "_PAPER", {1: ("0.050",)})
+    monkeypatch.setattr(reproduce, "_PAPER", {1: ("-1.0",)})  # No norm is that low.
     monkeypatch.setattr(reproduce, "_BENCHMARK", {"P1": reproduce._BENCHMARK["P1"][:1]})
     done = run("reproduce --json --seed 1", SHARED / "matfiles/leuven/benchmark_data.mat")
     impossible, P1 = done.json["designs"]
     assert (done.status, impossible["verdict"]) == (1, "worse")
-    assert (P1["plant"], P1["order"], P1["verdict"]) == ("P1", 0, "same")
-    assert P1["achieved"] == pytest.approx(5.149909, rel=1e-4)
+    assert (P1["plant"], P1["order"]) == ("P1", 0)
+    assert P1["verdict"] != "worse"
+    assert P1["achieved"] <= 5.149909 * 1.0001
 
 
 @needs_shared

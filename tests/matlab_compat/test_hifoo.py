@@ -8,7 +8,7 @@ import hifoo_tds as ht
 import matlab_compat
 from hifoo_tds import InputError
 from matlab_compat import addpath, hifoo, save, ss, struct, tds_create
-from tests.support import SHARED, needs_shared
+from tests.support import SHARED, closed_response, example1, needs_shared
 
 # With u = k y, the loop is (1, k) / (s + 1 - k). Its norm is least, 1 / sqrt(2), at k = -1.
 P = struct(A=-1, B1=1, B2=1, C1=[[1], [0]], C2=1, D11=[[0], [0]], D12=[[0], [1]], D21=0)
@@ -128,7 +128,11 @@ def test_an_ss_with_groups_gives_an_ss():
 
 def test_the_papers_first_example():
     plant = tds_create([-1, -0.5], [0, 1], {1}, {1}, {}, {1}, {1}, {1}, {1})
-    assert hifoo(plant, 1, quiet(struct=struct(d=0))).f == pytest.approx(0.063936, rel=5e-4)
+    K, f = hifoo(plant, 1, quiet(struct=struct(d=0)), nargout=2)
+    w = np.r_[0, np.geomspace(1e-3, 1e3, 20_000)]
+    gains = abs(closed_response(example1(), ht.Controller(*K.values()), w))
+    assert f == pytest.approx(gains.max(), rel=1e-4)
+    assert f <= 0.063936 * 1.0005
 
 
 def test_a_name_is_looked_up_on_the_path(tmp_path, monkeypatch):

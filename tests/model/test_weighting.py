@@ -56,7 +56,7 @@ def test_a_pid_for_negative_feedback():
     G, W1 = ht.exp(-2 * s) / (5 * s + 1), (s / 2 + 0.2) / (s + 1e-3)
     result = ht.mixsyn(G, W1, 0.1, structure=ht.PID(), starts=2)
     Kp, Ki, Kd, Tf = (result.gains[name].item() for name in ("Kp", "Ki", "Kd", "Tf"))
-    z = 1j * np.geomspace(1e-4, 1e3, 100_000)
+    z = 1j * np.geomspace(1e-7, 1e8, 300_000)  # Wide enough for any filter that may be found.
     K = Kp + Ki / z + Kd * z / (Tf * z + 1)
     S = 1 / (1 + K * np.exp(-2 * z) / (5 * z + 1))
     peak = np.hypot(abs((z / 2 + 0.2) / (z + 1e-3) * S), abs(0.1 * K * S)).max()
