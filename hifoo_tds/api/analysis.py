@@ -1,7 +1,6 @@
 """Entry functions for closing a loop and analysing it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,17 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 from ..analysis.norms import h2
 from ..analysis.norms import hinf as norm
 from ..analysis.robustness import perturbation as robustness
-from ..analysis.sparse.large import large_hinfnorm, large_roots, large_stability, tractable
-from ..analysis.sparse.projection import is_large
+from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum import abscissa
 from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
 from ..io import as_controller, as_plant, as_system
+from ..io.convert import ControllerLike, PlantLike, SystemLike
 from ..model.connect import loop
 from ..model.system import System
 
 
-def close_loop(plant: Any, controller: Any) -> System:
+def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
     """Close the loop ``u = +K y``.
 
     Parameters
@@ -40,7 +39,7 @@ def close_loop(plant: Any, controller: Any) -> System:
 
 
 def hinfnorm(
-    system: Any,
+    system: SystemLike,
     *,
     method: str = "bracket",
     tol: float = 1e-6,
@@ -60,7 +59,8 @@ def hinfnorm(
         The second is Gumussoy and Michiels' level-set method, for retarded systems without
         delayed feedthrough. Its result is bracketed too.
     tol : float
-        The relative width to which the bounds are closed.
+        The relative width to which the bounds are closed; for a large sparse system, those of its
+        projection.
     check_stability : bool
         If False, return the peak gain even of an unstable system.
     points : int, optional
@@ -77,22 +77,21 @@ def hinfnorm(
     Warns
     -----
     AccuracyWarning
-        If the bounds could not be closed.
+        If the bounds could not be closed, or the system is large and sparse.
     """
-    system = as_system(system)
-    if is_large(system):
-        return large_hinfnorm(system, method, check_stability)
-    return norm.hinfnorm(
-        system,
+    prepared = prepare(as_system(system))
+    found = norm.hinfnorm(
+        prepared.small,
         method=method,
         tol=tol,
         check_stability=check_stability,
         points=points,
         frequencies=frequencies,
     )
+    return prepared.recheck_norm(found)
 
 
-def h2norm(system: Any) -> float:
+def h2norm(system: SystemLike) -> float:
     """Compute the H2 norm, the root of ``integral |T(jw)|_F^2 dw / (2 pi)``.
 
     Parameters
@@ -104,10 +103,10 @@ def h2norm(system: Any) -> float:
     float
         inf if the system is not strongly stable or has a feedthrough.
     """
-    return h2.h2norm(tractable(as_system(system)))
+    return h2.h2norm(prepare(as_system(system)).small)
 
 
-def stability(system: Any) -> verdicts.Stability:
+def stability(system: SystemLike) -> verdicts.Stability:
     """Decide whether a system is strongly stable, by the argument principle.
 
     Parameters
@@ -119,11 +118,11 @@ def stability(system: Any) -> verdicts.Stability:
     Stability
         True only if it is; see its ``verdict`` and ``reason``.
     """
-    system = as_system(system)
-    return large_stability(system) if is_large(system) else verdicts.stability(system)
+    prepared = prepare(as_system(system))
+    return prepared.recheck_stability(verdicts.stability(prepared.small))
 
 
-def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
+def spectral_abscissa(system: SystemLike, *, strong: bool = False) -> float:
     """Compute the supremum of the real parts of the characteristic roots.
 
     Parameters
@@ -142,11 +141,11 @@ def spectral_abscissa(system: Any, *, strong: bool = False) -> float:
     AccuracyWarning
         If a root count could not confirm the value.
     """
-    return abscissa.spectral_abscissa(tractable(as_system(system)), strong=strong)
+    return abscissa.spectral_abscissa(prepare(as_system(system)).small, strong=strong)
 
 
 def roots(
-    system: Any, min_real: float | None = None, *, region: Sequence[float] | None = None
+    system: SystemLike, min_real: float | None = None, *, region: Sequence[float] | None = None
 ) -> NDArray[np.complex128]:
     """Compute all solutions of ``det(s E(s) - A(s)) = 0`` in a half-plane or a rectangle.
 
@@ -178,7 +177,7 @@ def roots(
 
 
 def find_roots(
-    system: Any, min_real: float | None = None, *, region: Sequence[float] | None = None
+    system: SystemLike, min_real: float | None = None, *, region: Sequence[float] | None = None
 ) -> spectrum.Roots:
     """Compute `roots`, and keep the details of the computation.
 
@@ -191,12 +190,11 @@ def find_roots(
     -------
     Roots
     """
-    system = as_system(system)
-    find = large_roots if is_large(system) else spectrum.find_roots
-    return find(system, min_real, region=region)
+    prepared = prepare(as_system(system))
+    return prepared.recheck_roots(spectrum.find_roots(prepared.small, min_real, region=region))
 
 
-def stability_radius(system: Any) -> float:
+def stability_radius(system: SystemLike) -> float:
     """Compute the norm of the smallest complex change of the undelayed A that destabilises.
 
     Parameters
@@ -212,7 +210,7 @@ def stability_radius(system: Any) -> float:
     return robustness.stability_radius(as_system(system))
 
 
-def pseudospectral_abscissa(system: Any, epsilon: float = 0.01) -> float:
+def pseudospectral_abscissa(system: SystemLike, epsilon: float = 0.01) -> float:
     """Compute the largest abscissa under complex changes of the undelayed A of norm `epsilon`.
 
     Parameters

@@ -1,17 +1,19 @@
 """Time responses, margins and stable delay ranges, for any kind of model."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
 from .. import io
 from ..analysis.robustness.delay_range import DelayRange, stable_range
 from ..analysis.robustness.margins import Margins, loop_margins, loop_transfer
+from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.time import simulation
 from ..analysis.time.simulation import TimeResponse
+from ..io.convert import ControllerLike, SystemLike
 
 
-def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
+def step_response(
+    system: SystemLike, t: ArrayLike | None = None, *, tol: float = 1e-8
+) -> TimeResponse:
     """Return the response, from rest, to a unit step at time 0 on each input in turn.
 
     Parameters
@@ -28,10 +30,12 @@ def step_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8)
     TimeResponse
         With ``time``, ``outputs`` of shape (len(time), outputs, inputs), and ``error``.
     """
-    return simulation.unit_response(io.as_system(system), t, tol, impulse=False)
+    return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=False)
 
 
-def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e-8) -> TimeResponse:
+def impulse_response(
+    system: SystemLike, t: ArrayLike | None = None, *, tol: float = 1e-8
+) -> TimeResponse:
     """Return the response, from rest, to a unit impulse at time 0 on each input in turn.
 
     Parameters
@@ -45,10 +49,12 @@ def impulse_response(system: Any, t: ArrayLike | None = None, *, tol: float = 1e
         ``outputs`` is the regular part. Impulses that reach the outputs without being integrated
         are listed in ``impulses``, as (time, weight).
     """
-    return simulation.unit_response(io.as_system(system), t, tol, impulse=True)
+    return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=True)
 
 
-def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-8) -> TimeResponse:
+def forced_response(
+    system: SystemLike, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-8
+) -> TimeResponse:
     """Return the response to a sampled input, with everything at rest before ``t[0]``.
 
     Parameters
@@ -66,10 +72,10 @@ def forced_response(system: Any, t: ArrayLike, u: ArrayLike, *, tol: float = 1e-
     TimeResponse
         With ``outputs`` of shape (len(t), outputs).
     """
-    return simulation.forced_response(io.as_system(system), t, u, tol)
+    return simulation.forced_response(prepare(io.as_system(system)).small, t, u, tol)
 
 
-def margins(loop: Any, controller: Any = None) -> Margins:
+def margins(loop: SystemLike, controller: ControllerLike | None = None) -> Margins:
     """Return the gain, phase and delay margins of a feedback loop, one channel at a time.
 
     All frequencies are covered by bounds, not sampled. If a crossing cannot be ruled out
@@ -89,12 +95,12 @@ def margins(loop: Any, controller: Any = None) -> Margins:
         ``loops``, which has these for each channel with their frequencies.
     """
     if controller is None:
-        return loop_margins(io.as_system(loop))
-    plant = io.as_plant(loop)
+        return loop_margins(prepare(io.as_system(loop)).small)
+    plant = small_plant(io.as_plant(loop))
     return loop_margins(loop_transfer(plant, io.as_controller(controller, plant).system))
 
 
-def delay_range(system: Any, delay: float | None = None) -> DelayRange:
+def delay_range(system: SystemLike, delay: float | None = None) -> DelayRange:
     """Return the interval of one delay, round its present value, that keeps a system stable.
 
     Parameters
@@ -110,4 +116,4 @@ def delay_range(system: Any, delay: float | None = None) -> DelayRange:
     DelayRange
         The named tuple (lower, upper). Further stable intervals may lie beyond it.
     """
-    return stable_range(io.as_system(system), delay)
+    return stable_range(prepare(io.as_system(system)).small, delay)

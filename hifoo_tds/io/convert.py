@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..model.controller import Controller
-from ..model.delayed import DelayedMatrix
+from ..model.controller import Controller, explicit_controller
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
@@ -20,6 +20,13 @@ from .matlab.fields import BLOCKS, attributes, known_names, model_fields
 from .matlab.foreign import foreign_object
 from .matlab.lti import lti_model
 from .matlab.partition import has_groups, partition
+
+# `Any` stands for what has no type that could be named here: an object with a struct's fields as
+# attributes, and the models of libraries that need not be installed.
+_Stored: TypeAlias = Mapping[str, Any] | MatlabObject | Any
+PlantLike: TypeAlias = Plant | System | _Stored
+SystemLike: TypeAlias = System | Plant | Controller | _Stored
+ControllerLike: TypeAlias = Controller | Design | System | ArrayLike | _Stored
 
 _ADVICE = {
     "frd": "It holds only samples of a response: fit a model to them, as with fitfrd or tfest",
@@ -43,7 +50,7 @@ class _Source(NamedTuple):
     fields: dict[str, Any]
 
 
-def as_system(obj: Any) -> System:
+def as_system(obj: SystemLike) -> System:
     """Return `obj` as a system.
 
     Parameters
@@ -65,7 +72,7 @@ def as_system(obj: Any) -> System:
     return model.open_loop if isinstance(model, Plant) else model
 
 
-def as_plant(obj: Any, nmeas: int | None = None, ncon: int | None = None) -> Plant:
+def as_plant(obj: PlantLike, nmeas: int | None = None, ncon: int | None = None) -> Plant:
     """Return `obj` as a plant.
 
     Parameters
@@ -104,7 +111,7 @@ def as_plant(obj: Any, nmeas: int | None = None, ncon: int | None = None) -> Pla
     return model
 
 
-def as_controller(obj: Any, plant: Plant | None = None) -> Controller:
+def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller:
     """Return `obj` as a controller from y to u.
 
     Parameters
@@ -138,7 +145,7 @@ def as_controller(obj: Any, plant: Plant | None = None) -> Controller:
     is_vector = gain is not None and gain.ndim == 1
     if plant and is_vector and model.D.T.shape == (plant.ncon, plant.nmeas):
         model = System(D=model.D.T)
-    return Controller.from_system(_explicit(model))
+    return explicit_controller(model)
 
 
 def _read(obj: Any, role: Role, split: bool = False) -> _Source:
@@ -192,17 +199,3 @@ def _require_loop(fields: dict[str, Any], ncon: int, nmeas: int, B: str, C: str)
         missing = "A" in fields and name not in fields and name[0] not in fields
         if missing or not count:
             raise InputError(f"{name}: expected the matrix through which the {what}, found none")
-
-
-def _explicit(system: System) -> System:
-    """Divide by an invertible E, since a controller has none."""
-    E, identity = system.E, DelayedMatrix.identity(system.nstates)
-    if identity == E:
-        return system
-    if E.max_delay or np.linalg.matrix_rank(E.undelayed) < system.nstates:
-        raise InputError(
-            "expected a controller of the form x' = A x + B y, found one whose E is singular or "
-            "delayed, as with internal delays or a derivative without a filter"
-        )
-    inverse = DelayedMatrix.constant(np.linalg.inv(E.undelayed))
-    return System._of(identity, inverse @ system.A, inverse @ system.B, system.C, system.D)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +13,6 @@ from scipy import sparse
 
 from .blocks import Block, read_blocks, real_array
 from .delayed import DelayedMatrix, dense
-from .errors import InputError
 
 _BATCH_ENTRIES = 2**21  # Bounds the memory of one batch of frequencies.
 
@@ -51,6 +52,10 @@ class System:
     C: DelayedMatrix
     D: DelayedMatrix
 
+    # The algebra and the printing are built on this class, so `model/__init__.py` hands them in.
+    _algebra: ClassVar[ModuleType]
+    _display: ClassVar[ModuleType]
+
     def __init__(
         self,
         A: Any = None,
@@ -74,10 +79,6 @@ class System:
                 "D": Block(D, hD, "outputs", "inputs"),
             }
         )
-        if blocks["A"].shape[0] and _is_missing(A):
-            raise InputError("A: expected the state matrix, found none")
-        if _is_missing(E):
-            blocks["E"] = DelayedMatrix.identity(blocks["A"].shape[0])
         vars(self).update(blocks)
 
     @classmethod
@@ -152,46 +153,43 @@ class System:
         return values.reshape(*points.shape, *self.D.shape)
 
     def _states(self, s: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        singular = np.full((1, *self.B.shape), np.nan, dtype=complex)
+        if self.is_sparse:
+            factors = sparse_factors(self, s[0])
+            return factors.solve(self.B(s[0]))[None] if factors else singular
         try:
-            if self.is_sparse:
-                from scipy.sparse.linalg import splu  # Slow to import, and rarely needed.
-
-                factors = splu(s[0] * self.E.sparse_at(s[0]) - self.A.sparse_at(s[0]))
-                return factors.solve(self.B(s[0]))[None]
             pencil = s[:, None, None] * self.E(s) - self.A(s)
             return np.asarray(np.linalg.solve(pencil, self.B(s)), dtype=complex)
-        except (np.linalg.LinAlgError, RuntimeError):
+        except np.linalg.LinAlgError:
             if s.size == 1:
-                return np.full((1, *self.B.shape), np.nan, dtype=complex)
+                return singular
             return np.concatenate([self._states(half) for half in np.array_split(s, 2)])
 
-    # The algebra and the printing are built on this class, so they are imported when used.
-
     def __add__(self, other: Any) -> System:
-        return _combine("add", self, other)
+        return _combine(self._algebra.add, self, other)
 
     def __radd__(self, other: Any) -> System:
-        return _combine("add", other, self)
+        return _combine(self._algebra.add, other, self)
 
     def __sub__(self, other: Any) -> System:
-        return _combine("subtract", self, other)
+        return _combine(self._algebra.subtract, self, other)
 
     def __rsub__(self, other: Any) -> System:
-        return _combine("subtract", other, self)
+        return _combine(self._algebra.subtract, other, self)
 
     def __mul__(self, other: Any) -> System:
-        return _combine("multiply", self, other)
+        return _combine(self._algebra.multiply, self, other)
 
     def __rmul__(self, other: Any) -> System:
-        return _combine("multiply", other, self)
+        return _combine(self._algebra.multiply, other, self)
 
     __matmul__, __rmatmul__ = __mul__, __rmul__
 
     def __truediv__(self, other: Any) -> System:
-        return _combine("divide", self, other)
+        return _combine(self._algebra.divide, self, other)
 
     def __rtruediv__(self, other: Any) -> System:
-        return _combine("divide", other, self)
+        return _combine(self._algebra.divide, other, self)
 
     def __neg__(self) -> System:
         return -1 * self
@@ -200,36 +198,30 @@ class System:
         return self
 
     def __pow__(self, exponent: int) -> System:
-        from .algebra import power
-
-        return power(self, exponent)
+        return self._algebra.power(self, exponent)
 
     def __getitem__(self, index: Any) -> System:
-        from .algebra import select
-
-        return select(self, index)
+        return self._algebra.select(self, index)
 
     __iter__ = None  # Indexing does not make it a sequence.
     __array_ufunc__ = None  # So that `array * system` comes here.
 
     def __repr__(self) -> str:
-        from .display import text
-
-        return text(self)
+        return self._display.text(self)
 
     def _repr_html_(self) -> str:
-        from .display import html
-
-        return html(self)
+        return self._display.html(self)
 
 
-def _combine(operation: str, left: Any, right: Any) -> System:
-    from . import algebra
+def sparse_factors(system: System, s: complex) -> Any:
+    """Return the sparse LU factors of ``s E(s) - A(s)``, or None if `s` is a root."""
+    from scipy.sparse.linalg import splu  # Slow to import, and rarely needed.
 
-    return getattr(algebra, operation)(algebra.operand(left), algebra.operand(right))
+    try:
+        return splu(s * system.E.sparse_at(s) - system.A.sparse_at(s))
+    except RuntimeError:
+        return None
 
 
-def _is_missing(value: Any) -> bool:
-    if isinstance(value, np.ndarray):
-        return value.size == 0 or (value.dtype == object and all(map(_is_missing, value.flat)))
-    return value is None or (isinstance(value, list | tuple) and all(map(_is_missing, value)))
+def _combine(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
+    return operation(System._algebra.operand(left), System._algebra.operand(right))

@@ -4,26 +4,27 @@ import base64
 import logging
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from html import escape
 from importlib import metadata
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 
 from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
-from ..analysis.sparse.large import tractable_plant
+from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
+from ..io.convert import PlantLike
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
 from ..model.connect.loop import close_loop
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
 from ..model.errors import AccuracyWarning, InputError
-from ..model.plant import Plant
+from ..model.plant import Plant, control_path
 from ..model.system import System
+from ..model.transform import with_ports
 from ..synthesis.goals import Goal
 from ..synthesis.result import Design
 from . import notebook, snippets
@@ -34,6 +35,7 @@ from .plots import plot_convergence, plot_roots, plot_step
 
 logger = logging.getLogger(__name__)
 
+_SAME_GAIN = 1e-4  # Far above the error of a checked norm, so that only another plant is refused.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -65,7 +67,10 @@ pre { background: #f6f8fa; padding: .8rem; margin: 0; font-size: .82rem; user-se
 
 
 def write_report(
-    design: Design, plant: Any, path: str | os.PathLike[str], title: str | None = None
+    design: Design,
+    plant: PlantLike | Sequence[PlantLike],
+    path: str | os.PathLike[str],
+    title: str | None = None,
 ) -> None:
     """Write a design's verdict, margins, plots and controller as one HTML file.
 
@@ -86,9 +91,8 @@ def write_report(
     real = [
         goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
     ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # The design's notes tell of a projection.
-        plants = [tractable_plant(io.as_plant(goal.plant)) for goal in real]
+    # The design's notes already tell of a projection.
+    plants = [small_plant(io.as_plant(goal.plant), warn=False) for goal in real]
     _check_match(design, real, plants)
     page = _page(design, plants, "Controller design" if title is None else str(title))
     write_atomically(path, page.encode(errors="replace"))
@@ -106,7 +110,7 @@ def _check_match(design: Design, goals: list[Goal], plants: list[Plant]) -> None
         and not goals[0].robustness
     ):
         gain = goals[0].weight * np.linalg.norm(loops[0].response(design.frequency)[0], 2)
-        if not np.isclose(gain, design.values[0], rtol=1e-4, atol=1e-9):
+        if not np.isclose(gain, design.values[0], rtol=_SAME_GAIN, atol=1e-9):
             found = f"this one's gain at the peak is {gain:.6g} and not {design.values[0]:.6g}"
     if found:
         raise InputError(f"plant: expected what the controller was designed for, but {found}")
@@ -198,7 +202,7 @@ def _factor(gain: float) -> str:
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:
     loop = close_loop(plant, K)
-    process = -plant.system[-plant.nmeas :, -plant.ncon :]
+    process = -control_path(plant)
     drawings: dict[str, Callable[[Axes], object]] = {}
     if all(loop.shape):
         drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
@@ -219,7 +223,8 @@ def _measures_error(plant: Plant) -> bool:
     """Whether w is a reference, as in a plant from `augw`: it reaches y directly and only so."""
     if DelayedMatrix.identity(plant.nmeas) != plant.D21:
         return False
-    through_states = System._of(plant.E, plant.A, plant.B1, plant.C2, plant.D21 * 0.0)
+    through_states = with_ports(plant.open_loop, plant.B1, plant.C2)
+    # A transfer function that is not zero is most unlikely to vanish at an arbitrary point.
     return bool(abs(through_states(0.7j)).max() < 1e-14)
 
 
