@@ -1,0 +1,192 @@
+"""Sequential quadratic programming for a weighted sum of maxima of smooth functions.
+
+That form covers minimax problems, and constraints by their exact penalties. Each step minimises a
+model with all pieces that are near the top, and the Hessian of the Lagrangian. The trust region is
+kept as by Levenberg and Marquardt: a damping grows when a step disappoints, and shrinks when not.
+Where pieces tie along a curved ridge, a straight step leaves it, so second-order corrections bring
+the step back before it is judged.
+
+See Fletcher, "Practical Methods of Optimization".
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..kernels.jit import Real
+from .subproblem import Groups, Model, Solution, Subproblem
+
+# These were set on random delay plants, COMPleib and the published problems of the benchmarks.
+FIRST_DAMPING = 0.3
+_LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e9
+_GOOD, _POOR, _EXACT = 0.6, 0.2, 0.1  # Shares of the promised decrease, and an error in that share.
+_GROW, _SHRINK, _PLUNGE = 4.0, 5.0, 15.0  # The damping's factors after a poor, good and exact step.
+_CORRECTIONS = 6  # Of one step, at most.
+_CORRECTION_DAMPING = 30.0  # So much more than the step's, that a correction only turns back.
+_BACKTRACK = 0.35  # A step that fails is tried once more, at this share of its length.
+_AMPLE, _STRETCHES = 1.3, (2, 4, 8)  # A step that gains so much more than promised is stretched.
+_LONGEST = 3.0  # No step moves a variable by more than this many times its scale.
+_REFLECTED = 0.1  # The share of a negative curvature that is kept, with the other sign.
+_ACROSS, _MOST_ACROSS = 0.1, 1e4  # The curvature added across a ridge, times the last decrease.
+_PLAIN_DAMPING = 0.1  # Stationarity is judged by the promise of a step damped no more than this.
+_ROUNDING = 1e-12  # A smaller decrease of the merit cannot be seen.
+
+
+class Point(Protocol):
+    """A function's value at `x`. The merit is inf outside the domain."""
+
+    x: Real
+    levels: Real
+    merit: float
+
+    @property
+    def model(self) -> Model: ...
+
+
+class Iterate(NamedTuple):
+    """The state after one step.
+
+    Attributes
+    ----------
+    promise
+        The decrease that the model at the last point offered. It is zero at a stationary point.
+    gradient
+        The length of the Lagrangian's scaled gradient there.
+    multipliers
+        Their sum in each group.
+    blocked
+        The length of the shortest trial step that left the domain; inf if none did.
+    """
+
+    point: Point
+    damping: float
+    promise: float
+    gradient: float
+    multipliers: Real
+    blocked: float
+    evaluations: int
+
+
+class Box(NamedTuple):
+    """The bounds on the variables, and how far each must move to matter if it is near zero."""
+
+    lower: Real
+    upper: Real
+    scale: Real
+
+
+def sqp(
+    function: Callable[[Real], Point],
+    point: Point,
+    groups: Groups,
+    box: Box,
+    damping: float,
+    tolerance: float,
+) -> Iterator[Iterate]:
+    """Descend from `point`, until a step promises at most `tolerance` or none lowers the merit."""
+    return _Descent(function, groups, box).steps(point, damping, max(tolerance, _ROUNDING))
+
+
+class _Step(NamedTuple):
+    """A solution, the Hessian that gave it, and the scale of the variables in both."""
+
+    solution: Solution
+    hessian: Real
+    scale: Real
+
+
+class _Descent:
+    def __init__(self, function: Callable[[Real], Point], groups: Groups, box: Box) -> None:
+        self.function, self.groups, self.box = function, groups, box
+        self.evaluations, self.blocked = 0, np.inf
+
+    def steps(self, point: Point, damping: float, tolerance: float) -> Iterator[Iterate]:
+        hessian, decrease, promise = np.eye(len(point.x)), 1.0, np.inf
+        while damping < _MOST_DAMPING and promise > tolerance:
+            if (step := self.proposal(point, self.groups, hessian, damping, decrease)) is None:
+                hessian, damping = np.eye(len(point.x)), damping * _GROW**2
+                continue
+            (z, decrease, multipliers, _), hessian = step.solution, step.hessian
+            promise = max(decrease, 0.0) * max(1.0, damping / _PLAIN_DAMPING)
+            gradient = float(np.linalg.norm(hessian @ z + damping * z))
+            sums = np.bincount(point.model.groups, multipliers, len(point.levels)).astype(float)
+            trial, decrease = point, max(decrease, _ROUNDING)
+            if decrease > _ROUNDING:
+                trial = self.corrected(point, step, damping)
+            share = (point.merit - trial.merit) / decrease
+            damping = _next_damping(damping, share, step.solution)
+            if share < 0:
+                trial = self.moved(point, step, _BACKTRACK)
+            if trial.merit < point.merit or promise <= tolerance or damping >= _MOST_DAMPING:
+                point = trial if trial.merit < point.merit else point
+                yield Iterate(
+                    point, damping, promise, gradient, sums, self.blocked, self.evaluations
+                )
+                self.evaluations, self.blocked = 0, np.inf
+
+    def proposal(
+        self, point: Point, groups: Groups, hessian: Real, damping: float, decrease: float
+    ) -> _Step | None:
+        """Solve with the last Hessian for the multipliers, then with the one that they give."""
+        scale = np.maximum(self.box.scale, abs(point.x))
+        down = np.maximum(self.box.lower - point.x, -_LONGEST * scale)
+        up = np.minimum(self.box.upper - point.x, _LONGEST * scale)
+        subproblem = Subproblem(point.model, point.levels, groups, scale, down, up)
+        if (first := subproblem.solve(hessian, damping)) is not None:
+            curvature = point.model.curvature(first.multipliers) * scale * scale[:, None]
+            across = min(_ACROSS / decrease, _MOST_ACROSS)
+            hessian = _convexified(
+                curvature + across * subproblem.spread(first.multipliers), damping
+            )
+            if (solution := subproblem.solve(hessian, damping)) is not None:
+                return _Step(solution, hessian, scale)
+        return None
+
+    def moved(self, point: Point, step: _Step, length: float = 1.0) -> Point:
+        z = length * step.solution.step
+        x = np.minimum(np.maximum(point.x + step.scale * z, self.box.lower), self.box.upper)
+        trial, self.evaluations = self.function(x), self.evaluations + 1
+        if trial.merit == np.inf:
+            self.blocked = min(self.blocked, abs(z).max())
+        return trial
+
+    def corrected(self, point: Point, step: _Step, damping: float) -> Point:
+        """Take a step. Stretch it if it exceeds its promise, and correct it if it falls short."""
+        trial, decrease = self.moved(point, step), step.solution.decrease
+        for length in _STRETCHES if point.merit - trial.merit > _AMPLE * decrease else ():
+            if not (further := self.moved(point, step, length)).merit < trial.merit:
+                break
+            trial = further
+        # A correction aims no lower than the step did. Its model holds only that far.
+        aims = np.maximum(point.levels + step.solution.rises, self.groups.floors)
+        for _ in range(_CORRECTIONS):
+            shortfall = trial.merit - (point.merit - decrease)
+            if not (1 - _GOOD) * decrease < shortfall < np.inf:
+                break
+            groups = self.groups._replace(floors=np.minimum(aims, trial.levels))
+            back = self.proposal(
+                trial, groups, step.hessian, _CORRECTION_DAMPING * damping, shortfall
+            )
+            if back is None or not (better := self.moved(trial, back)).merit < trial.merit:
+                break
+            trial, step = better, back
+        return trial
+
+
+def _next_damping(damping: float, share: float, solution: Solution) -> float:
+    """Adapt the damping to the share of its promise that a step kept."""
+    if not share >= _POOR:
+        # The second value halves a step that the Hessian limited, and not the damping.
+        return max(_GROW * damping, solution.decrease / float(solution.step @ solution.step or 1.0))
+    if share > _GOOD:
+        return max(damping / (_PLUNGE if abs(share - 1) < _EXACT else _SHRINK), _LEAST_DAMPING)
+    return damping
+
+
+def _convexified(hessian: Real, damping: float) -> Real:
+    """Reflect the negative eigenvalues. A diagonal scaling keeps the small ones accurate."""
+    scale = np.sqrt(abs(hessian.diagonal()) + damping)
+    sizes, frame = np.linalg.eigh(hessian / scale / scale[:, None])
+    frame *= scale[:, None]
+    return (frame * np.maximum(sizes, -_REFLECTED * sizes)) @ frame.T

@@ -1,0 +1,70 @@
+"""SQP on small minimax and constrained problems with known solutions."""
+
+from itertools import islice
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from hifoo_tds.optimize.sqp import Box, sqp
+from hifoo_tds.optimize.subproblem import Groups, Model
+
+
+def solve(pieces, owners, x0, weights=(1.0,), floors=(-np.inf,), lower=-np.inf, upper=np.inf):
+    """Minimise with derivatives by complex steps and their differences. Return all iterates."""
+    groups = Groups(np.array(weights), np.array(floors), np.full(len(weights), np.inf))
+    owners, unit = np.array(owners), np.eye(len(x0))
+
+    def gradients(x):
+        return np.array([np.imag(pieces(x + 1e-20j * e)) / 1e-20 for e in unit]).T
+
+    def function(x):
+        values = np.array(pieces(x))
+        levels = np.maximum([values[owners == g].max() for g in range(len(weights))], floors)
+
+        def curvature(w):
+            return np.array([w @ (gradients(x + 1e-6 * e) - gradients(x)) / 1e-6 for e in unit])
+
+        model = Model(values, gradients(x), owners, curvature)
+        return SimpleNamespace(x=x, levels=levels, merit=groups.weights @ levels, model=model)
+
+    box = Box(*(np.broadcast_to(v, len(x0)) for v in (lower, upper, 1.0)))
+    return list(islice(sqp(function, function(np.array(x0, float)), groups, box, 1.0, 1e-11), 100))
+
+
+def test_a_minimax_problem_of_charalambous_and_conn():
+    def pieces(x):
+        return [x[0] ** 2 + x[1] ** 4, (2 - x[0]) ** 2 + (2 - x[1]) ** 2, 2 * np.exp(x[1] - x[0])]
+
+    steps = solve(pieces, [0, 0, 0], [1, -0.1])
+    assert steps[-1].point.merit == pytest.approx(1.9522245, abs=1e-7)
+    assert steps[-1].promise <= 1e-11
+    assert len(steps) < 12
+
+
+def test_a_curved_ridge_is_followed_in_few_steps():
+    # Nesterov's nonsmooth Rosenbrock function, with a steep ridge along a parabola.
+    def pieces(x):
+        return [(1 - x[0]) ** 2 + sign * 100 * (x[1] - x[0] ** 2) for sign in (1, -1)]
+
+    steps = solve(pieces, [0, 0], [-1.2, 1])
+    assert steps[-1].point.x == pytest.approx([1, 1], abs=1e-5)
+    assert len(steps) < 20
+
+
+def test_a_constraint_and_its_multiplier():
+    # The least of x + y on the unit disc is at -(1, 1) / sqrt(2), with the multiplier 1 / sqrt(2).
+    last = solve(lambda x: [x[0] + x[1], x @ x - 1], [0, 1], [3, -1], (1, 10), (-np.inf, 0))[-1]
+    assert last.point.x == pytest.approx([-(0.5**0.5)] * 2, abs=1e-6)
+    assert last.multipliers == pytest.approx([1, 0.5**0.5], rel=1e-4)
+
+
+def test_bounds_on_the_variables_are_kept_and_reached_exactly():
+    steps = solve(lambda x: [(x[0] - 3) ** 2 + (x[1] - x[0]) ** 2], [0], [0, 0], upper=[1, 5])
+    assert all(step.point.x[0] <= 1 for step in steps)
+    assert steps[-1].point.x == pytest.approx([1, 1], abs=1e-6)
+
+
+def test_a_function_without_a_minimum_never_looks_stationary():
+    steps = solve(lambda x: [-np.log(x[0])], [0], [1], lower=0.5)
+    assert min(step.promise for step in steps[:10]) > 0.1
