@@ -17,7 +17,14 @@ def inner_objective(plant, controller):
     request = Request(order=controller.order, strictly_proper=True)
     problem = formulate(resolved([ht.Goal(plant)], "hinf"), request)
     x = problem.space.fit(controller)
-    return problem.anchored(x).merit(), x
+    term, space = problem.referenced(x).terms[0][0][1], problem.space
+
+    def function(x):
+        found = term.evaluate(space.theta(x))
+        pieces = found.pieces()
+        return found.value, space.jacobian(x) @ pieces.gradients[pieces.values.argmax()]
+
+    return function, x
 
 
 def test_objective_against_the_baseline(benchmark, figure):

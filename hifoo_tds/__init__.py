@@ -34,7 +34,8 @@ from .report import (
 )
 from .synthesis.goals import Goal, SearchOptions
 from .synthesis.result import Progress, StabilizationError
-from .synthesis.structures.patterns import Decentralized, Parametric, Pattern
+from .synthesis.structures.parametric import Parametric
+from .synthesis.structures.patterns import Decentralized, Pattern
 from .synthesis.structures.pid import PID
 
 __all__ = [

@@ -123,10 +123,10 @@ class _Log:
         if self.level >= level:
             print(f"hifoo: {text}")
 
-    def progress(self, report: ht.Progress) -> None:
-        news = report.phase, f"{report.best:.7g}"
+    def progress(self, state: ht.Progress) -> None:
+        news = state.phase, f"{state.best:.7g}"
         if news != self.last:
-            self.say(2, f"{report.seconds:.2f} s, {news[0]}: best so far {news[1]}")
+            self.say(2, f"{state.seconds:.2f} s, {news[0]}: best so far {news[1]}")
         self.last = news
 
     def result(self, result: ht.DesignResult) -> None:

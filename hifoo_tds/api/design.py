@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from os import PathLike
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from .. import io
+from ..io.convert import ControllerLike, PlantLike
 from ..synthesis import design as synthesis
 from ..synthesis.batch import design_each
 from ..synthesis.goals import Goal, SearchOptions
@@ -17,6 +18,8 @@ from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures.patterns import Structure
 
+Goals: TypeAlias = PlantLike | Goal | Sequence[PlantLike | Goal]
+Initial: TypeAlias = ControllerLike | Sequence[ControllerLike] | None
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -69,17 +72,19 @@ class DesignResult(Design):
 
 
 def design(
-    plant: Any,
+    plant: Goals,
     order: int | None = None,
     *,
     structure: Structure | None = None,
     objective: str = "hinf",
     strictly_proper: bool = False,
-    initial: Any = None,
+    initial: Initial = None,
     starts: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     decay_rate: float | None = None,
+    slack: float | None = None,
+    max_pole: float | None = None,
     method: str = "cached",
     controller_penalty: float = 0.0,
     options: SearchOptions | None = None,
@@ -89,7 +94,8 @@ def design(
 ) -> DesignResult:
     """Find a controller ``u = +K y`` that strongly stabilises and minimises a closed-loop norm.
 
-    Several starts are stabilised and then improved by nonsmooth optimisation. The result is a
+    Several starts are stabilised and then improved by nonsmooth optimisation. Without a structure,
+    the lower orders are designed first and grown. The result says whether it has ``converged`` to a
     local optimum. Its value and its stability are established on the true closed loop.
 
     Parameters
@@ -107,10 +113,11 @@ def design(
     strictly_proper : bool
         Leave out the controller's feedthrough D.
     initial : Controller, result or struct, or a list of them, optional
-        Further starts. One that fits the structure is never made worse. A lower order is padded,
-        and a higher one truncated.
+        Further starts. One that fits the structure is never made worse, except by `slack`. A lower
+        order is grown, and a higher one truncated.
     starts : int, optional
-        The number of random starts.
+        The number of random starts at each order. By default they come in waves of eight, until
+        several reach the best level.
     seed : int
         The same seed gives the same controller, for any number of workers.
     time_limit : float, optional
@@ -119,13 +126,18 @@ def design(
     decay_rate : float, optional
         Keep every closed-loop root left of ``-decay_rate``. The default is a millionth of the
         plant's slowest rate, where the plant allows that.
+    slack : float, optional
+        Return the gentlest controller whose value is within this share of the best one found,
+        such as 0.01. Gentlest means with the smallest entries, each relative to its typical size.
+    max_pole : float, optional
+        A bound on the modulus of the controller's poles. It is the last of the ``violations``.
     method : {"cached", "predictor-corrector"}
         How the search evaluates the H-infinity norm. The second is the paper's, and far slower.
     controller_penalty : float
         Adds this times the Frobenius norm of the controller's entries to the objective.
     options : SearchOptions, optional
     workers : int, optional
-        The number of threads; by default one for each core.
+        The most threads; by default one for each core. Only heavy evaluations use several.
     executor : concurrent.futures.Executor, optional
         Runs the starts instead. Work that it loses is done locally.
     progress : callable, optional
@@ -159,7 +171,7 @@ def takes_design_options(function: _Function) -> _Function:
 
 
 @takes_design_options
-def sweep_orders(plant: Any, orders: Iterable[int], **options: Any) -> list[DesignResult]:
+def sweep_orders(plant: Goals, orders: Iterable[int], **options: Any) -> list[DesignResult]:
     """Design for rising orders, each from the result before, so that no level is worse.
 
     Parameters
@@ -201,7 +213,7 @@ def sweep_orders(plant: Any, orders: Iterable[int], **options: Any) -> list[Desi
 
 @takes_design_options
 def design_batch(
-    plants: Iterable[Any], order: int | None = None, **options: Any
+    plants: Iterable[Goals], order: int | None = None, **options: Any
 ) -> list[DesignResult | StabilizationError | None]:
     """Design a controller of its own for each plant, several plants at a time.
 
@@ -239,8 +251,8 @@ def load_result(path: str | PathLike[str]) -> DesignResult:
 
 
 def _job(
-    plant: Any,
-    initial: Any = None,
+    plant: Goals,
+    initial: Initial = None,
     strictly_proper: bool = False,
     options: SearchOptions | None = None,
     **others: Any,
@@ -256,7 +268,7 @@ def _job(
     )
 
 
-def _goals(plant: Any) -> list[Goal]:
+def _goals(plant: Goals) -> list[Goal]:
     goals = [item if isinstance(item, Goal) else Goal(item) for item in _listed(plant)]
     # Goals that share a plant keep sharing it, so that it is stabilised once.
     given = {id(goal.plant): goal.plant for goal in goals}

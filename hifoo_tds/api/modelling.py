@@ -134,10 +134,10 @@ def augw(
 
 @takes_design_options
 def mixsyn(
-    G: Any,
-    W1: Any = None,
-    W2: Any = None,
-    W3: Any = None,
+    G: Operand,
+    W1: Operand | None = None,
+    W2: Operand | None = None,
+    W3: Operand | None = None,
     *,
     order: int | None = None,
     **options: Any,

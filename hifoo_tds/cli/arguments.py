@@ -86,6 +86,13 @@ def _design(add: Any) -> None:
         help="what to minimise (default: hinf)",
     )
     add("--decay-rate", type=_number, metavar="R", help="keep every root left of -R")
+    add("--max-pole", type=_number, metavar="W", help="keep the controller's poles within |s| <= W")
+    add(
+        "--slack",
+        type=_number,
+        metavar="SHARE",
+        help="give up this share of the level for less gain",
+    )
     add("--initial", metavar="K.mat", help="start from this controller or saved result")
     add("--starts", type=_integer(0), metavar="N", help="the number of starts besides --initial")
     _seed(add)

@@ -50,6 +50,8 @@ def run(options: Namespace) -> Status:
             seed=options.seed,
             time_limit=options.time_limit,
             decay_rate=options.decay_rate,
+            slack=options.slack,
+            max_pole=options.max_pole,
             method=options.method,
             workers=options.workers,
             progress=progress,
@@ -64,6 +66,11 @@ def run(options: Namespace) -> Status:
         succeeded &= _report(result, options.report, plants)
     if result.stopped == "interrupted":
         return Status.INTERRUPTED
+    if not result.converged:
+        tell("warning: the search did not converge, so a better controller may be near")
+    if any(result.violations):
+        tell("error: the controller does not meet its bounds")
+        return Status.FAILED
     return Status.DONE if succeeded else Status.FAILED
 
 

@@ -14,7 +14,7 @@ from .formats.values import mention
 from .matlab.discovery import contents
 from .writing import write_mat
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _number(value: Any) -> float:
@@ -44,7 +44,11 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     ),
     "notes": lambda value: tuple(map(_text, value.flat)),
     "settings": lambda value: dict(json.loads(value)),
+    "converged": lambda value: bool(_number(value)) if value.size else None,
+    "active": lambda value: tuple(map(int, value.flat)),
 }
+# The fields that each older format lacks. They are read as their defaults.
+_MISSING: dict[float, tuple[str, ...]] = {1: ("converged", "active"), FORMAT_VERSION: ()}
 
 
 def save_result(design: Design, path: FilePath) -> None:
@@ -66,6 +70,8 @@ def save_result(design: Design, path: FilePath) -> None:
     variables.update(
         values=np.array(design.values, float),
         violations=np.array(design.violations, float),
+        converged=np.zeros(0) if design.converged is None else design.converged,
+        active=np.array(design.active, float),
         seed=design.seed
         if abs(design.seed) <= 2**53
         else str(design.seed),  # A double would round.
@@ -115,10 +121,11 @@ def read_result(path: FilePath) -> Design:
 
     with naming(path):
         version = read("format_version", _number)
-        if version != FORMAT_VERSION:
+        if version not in _MISSING:
             raise InputError(
-                f"format_version: expected {FORMAT_VERSION}, found {version:g}. "
+                f"format_version: expected 1 to {FORMAT_VERSION}, found {version:g}. "
                 "A newer release of hifoo-tds saved this result: upgrade to read it"
             )
-        fields = {name: read(name, reader) for name, reader in _READERS.items()}
+        stored = [name for name in _READERS if name not in _MISSING[version]]
+        fields = {name: read(name, _READERS[name]) for name in stored}
         return Design(controller=read("K", as_controller), gains=read("gains", gains), **fields)

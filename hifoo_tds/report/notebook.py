@@ -41,6 +41,12 @@ def facts(design: Design) -> list[tuple[str, str]]:
     rows.append(("Spectral abscissa", f"{design.abscissa:.6g}"))
     if len(design.values) > 1:
         rows.append(("Each goal", ", ".join(f"{value:.7g}" for value in design.values)))
+    if design.converged is not None:
+        rows.append(("Search", "converged" if design.converged else "NOT converged"))
+        if len(design.values) > 1:
+            rows.append(
+                ("Active goals, counted from 0", ", ".join(map(str, design.active)) or "none")
+            )
     return rows
 
 

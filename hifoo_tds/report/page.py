@@ -163,9 +163,12 @@ def _page(design: Design, plants: list[Plant], title: str) -> str:
 
 
 def _verdict(design: Design) -> str:
-    sound = design.certified and not any(design.violations)
-    style = "bad" if not design.stable else "good" if sound else "doubtful"
+    is_feasible, is_unfinished = not any(design.violations), design.converged is False
+    style = "good" if design.certified and not is_unfinished else "doubtful"
+    style = style if design.stable and is_feasible else "bad"
     state = "stable" if design.stable else "NOT stable"
+    state += ", but the bounds are NOT met" * (not is_feasible)
+    state += ", but the search has NOT converged" * (is_feasible and is_unfinished)
     return (
         f'<p class="verdict {style}"><b>The closed loop is {state}.</b> A controller of order '
         f"{design.controller.order} brings the {notebook.objective_title(design)} to "

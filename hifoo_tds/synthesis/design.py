@@ -11,21 +11,21 @@ from threading import Event
 
 import numpy as np
 
-from ..kernels.jit import Real
 from ..model.errors import AccuracyWarning
 from ..model.plant import Plant
+from .conclusion import conclude
 from .goals import Goal, SearchOptions
 from .large import has_large_plant, projected, rechecked
-from .multistart.halving import Tournament, default_starts
-from .multistart.stabilization import stabilize_starts
-from .multistart.starts import first_runs
-from .multistart.state import Search
+from .multistart.context import Context, Field
+from .multistart.ladder import climb
+from .multistart.record import Record
+from .multistart.refinement import polish, with_gentlest
 from .multistart.workers import Workers, one_blas_thread
 from .request import Request, formulate, resolved
 from .result import Design, Progress
-from .verification.conclusion import conclude
 
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
+_PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of the plant.
 
 
 def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | None = None) -> Design:
@@ -35,31 +35,28 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
     began = time.time()
     limit = np.inf if request.time_limit is None else request.time_limit
 
+    done = 0.0
+
     def report(phase: str, fraction: float, best: float) -> None:
+        nonlocal done
+        done = max(done, fraction)  # A further wave of starts does not set the progress back.
         if request.progress is not None:
-            request.progress(Progress(phase, fraction, best, time.time() - began))
+            request.progress(Progress(phase, done, best, time.time() - began))
 
     with one_blas_thread():
         goals = resolved(given_goals, request.objective)
-        problem = formulate(projected(goals), request)
-        rng = np.random.default_rng(request.seed)
-        count = default_starts(problem) if request.starts is None else request.starts
-        runs, given, notes = first_runs(problem, request, count, rng)
-        team = Workers(request.workers, request.executor, began + limit, interrupt)
+        problem, options = formulate(projected(goals), request), request.options
+        if any(map(has_large_plant, goals)):
+            options = replace(options, norm_tol=_PROJECTION_TOL)
+        workers = Workers(request.workers, request.executor, began + limit, interrupt)
         least_decay = _LEAST_DECAY * problem.space.scaling.low * (request.decay_rate is None)
-        # Tight bounds on a projection would be dear, and say nothing of the plant.
-        options = (
-            replace(request.options, norm_tol=1e-3)
-            if any(map(has_large_plant, goals))
-            else request.options
-        )
-        search = Search(problem, runs, options, team, rng, report, least_decay)
-        stopped = _run(search, given, more_starts=request.starts != 0)
+        record = Record(problem, options.norm_tol, workers.should_stop)
+        context = Context(options, workers, record, report, least_decay)
         try:
-            result = conclude(search, stopped, notes, request.decay_rate or 0.0)
-        except KeyboardInterrupt:  # The last checks are slow: hurry them.
-            team.interrupt.set()
-            result = conclude(search, "interrupted", notes, request.decay_rate or 0.0)
+            field = climb(problem, request, context)
+            result = _concluded(field, context, request)
+        finally:
+            workers.close()
         result = rechecked(result, goals)
     if not result.certified:
         warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=3)
@@ -68,26 +65,18 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
     )
 
 
-def _run(search: Search, given: Sequence[Real], *, more_starts: bool) -> str:
-    """Run both phases, and say why if they were cut short."""
+def _concluded(field: Field, context: Context, request: Request) -> Design:
+    """Refine the winner and describe it. Ctrl-C skips what is left, and hurries the checks."""
+    chosen = context
     try:
-        for x in given:
-            search.offer(x)
-        stabilize_starts(search, more_starts=more_starts)
-        if search.alive and any(search.problem.terms):
-            Tournament(search).play()
+        context.report("polishing", 1.0, field.contenders[0].value if field.contenders else np.inf)
+        polish(context)
+        if request.slack is not None:
+            chosen = with_gentlest(context, request.slack)
+        return conclude(chosen, request)
     except KeyboardInterrupt:
-        search.workers.interrupt.set()
-    finally:
-        search.workers.close()
-    if not search.is_late:
-        return ""
-    search.salvage()
-    if not search.workers.interrupt.is_set():
-        return "time limit"
-    if not search.entries:
-        raise KeyboardInterrupt
-    return "interrupted"
+        context.workers.interrupt.set()
+        return conclude(chosen, request)
 
 
 @cache

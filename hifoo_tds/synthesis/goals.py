@@ -9,6 +9,8 @@ import numpy as np
 from ..model.errors import InputError
 from .objectives import OBJECTIVES
 
+SOLVERS = ("auto", "bfgs")
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -61,18 +63,22 @@ class SearchOptions:
     Parameters
     ----------
     max_iterations : int
-        BFGS iterations for each start.
+        The most steps of the local solver for each start.
     polish : bool
-        Follow BFGS with the local bundle method and gradient sampling.
+        Follow BFGS with the local bundle method and gradient sampling. SQP does not need them.
     tolerance, radius : float
         These end once a convex combination of gradients, taken within `radius`, is shorter than
         `tolerance`. Both are relative to the sizes of the parameters and of the value.
     norm_tol : float
         The relative width of the result's bounds.
     penalty, penalty_growth, penalty_max : float
-        The factor on violated bounds starts at `penalty`, and grows until they hold.
+        The factor on violated bounds starts in proportion to `penalty`,
+        and grows until they hold.
     spread : (float, float), optional
         Make the other starts perturbations of ``initial``, with relative sizes in this range.
+    solver : {"auto", "bfgs"}
+        By default H-infinity norms and stability radii are minimised by SQP, and the others by
+        BFGS. ``"bfgs"`` takes the paper's three phases for all of them.
     """
 
     max_iterations: int = 10_000
@@ -84,8 +90,11 @@ class SearchOptions:
     penalty_growth: float = 10.0
     penalty_max: float = 1e10
     spread: tuple[float, float] | None = None
+    solver: str = "auto"
 
     def __post_init__(self) -> None:
+        if self.solver not in SOLVERS:
+            raise InputError(f"solver: expected one of {SOLVERS}, found {self.solver!r}")
         check_count("max_iterations", self.max_iterations, 0)
         for name in ("tolerance", "radius", "norm_tol", "penalty", "penalty_max"):
             check_number(name, getattr(self, name), above=0)

@@ -1,62 +1,92 @@
-"""A design's goals, joined into the one function that the optimiser minimises."""
+"""A design's goals and constraints, as fast terms from which the merits of its phases are made."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.jit import Complex, Real
-from ..model.delayed import DelayedMatrix
-from ..model.errors import InputError
 from ..model.plant import Plant
-from ..model.system import System
+from .merit import Group, Merit, Point, Scale, excess, logarithmic, signed
 from .objectives.base import Objective
 from .structures.parametrization import Parametrization
-from .surrogate.affine import AffineLoop
-from .surrogate.metric import response_metric
-from .surrogate.terms import (
-    CachedGain,
-    Evaluator,
-    RightmostRoot,
-    Term,
-)
+from .surrogate.affine import AffineLoop, barrier_loop
+from .surrogate.cached_gain import gain_term
+from .surrogate.recomputed import RightmostRoot, UnstableRoots
+from .surrogate.size import FrobeniusNorm, Size
+from .surrogate.term import Sum, Term, weighted_sum
 
-Function = Callable[[Real], tuple[float, Real]]
+_INSIDE = 3e-7  # Bounds are approached from this far inside, so that the checked values meet them.
+ORDINARY_SIZE = 3.0  # The regularization spares controllers up to this many times the typical.
+_NEGLIGIBLE_SIZE = 1e-3  # A smaller controller is as gentle as none.
+_ORDINARY_BARRIER = 10.0  # A barrier is free up to this gain.
+_HIGH_SHARE, _DEARER = 0.01, 10.0  # From this share of its limit on, gain costs so much more.
+_BARRIER_RISE = 0.8  # A rise of 1 in a barrier's linear model is a root on the boundary.
+_ROOT_MARGIN = 0.1  # Unstable roots are pushed this share of the band's low end past the axis.
+_RESOLVED_RATE = 0.01  # Abscissae are compared relatively down to this share of the band's low end.
 
-_INSIDE = 1e-7  # Bounds are approached from this far inside, so that the checked values meet them.
-_WALL = 1e4  # The sensitivity on the line of the required decay rate is kept below this.
+
+class Regularization(NamedTuple):
+    """What keeps a search from the edges of the domain, where an infimum often lies.
+
+    Attributes
+    ----------
+    weight
+        The controller's size, or a barrier, may grow by 1% only if the level falls by this many %.
+    reach
+        The share of their limits that the entries may reach, even if the level still falls fast.
+    """
+
+    weight: float
+    reach: float = 1.0
+
+    def scale(self, mean_square: float) -> tuple[float, float]:
+        ordinary, half = ORDINARY_SIZE**2, self.weight / 2
+        return half * math.log1p(mean_square / ordinary), half / (ordinary + mean_square)
+
+    def near_limit(self, share_squared: float) -> tuple[float, float]:
+        """The scale for the entries relative to their limits: a higher price, and then a wall."""
+        price = self.weight * _DEARER / 2
+        level = price * math.log1p(share_squared / _HIGH_SHARE**2)
+        slope = price / (_HIGH_SHARE**2 + share_squared)
+        return level + share_squared**4, slope + 4 * share_squared**3
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise ``max(goals) + controller_penalty |theta| + penalty unit sum(violations)``.
+    """Minimise the largest of the goals without a bound, subject to the others and to stability.
 
     Attributes
     ----------
     terms
         For each goal, the (factor, term) pairs that add up to its weighted value.
-    guards
-        The abscissae of the loops that must be stable before the goals are finite.
-    walls
-        For each such loop, a gain that grows without bound as a root nears ``-decay_rate``.
-    unit
-        The objective's size, which makes `penalty` a pure number.
-    anchor
+    abscissae
+        Those of the loops that must be stable before the goals are finite.
+    barriers
+        For each such loop, a gain that grows without bound as a root nears ``-decay_rate``. They
+        cost time, so they are made when a run needs them, and only such runs use them.
+    penalty
+        The factor on each bound's relative violation.
+    reference
         Parameters that were checked to stabilise, against which the caches judge others.
+    level
+        If given, the objective need only keep to this, and the controller's size is minimised.
     """
 
     goals: tuple[Objective, ...]
     space: Parametrization
-    terms: tuple[tuple[tuple[float, Term], ...], ...]
-    guards: tuple[Term, ...]
-    walls: tuple[Term, ...] = ()
+    terms: tuple[Sum, ...]
+    abscissae: tuple[Term, ...]
+    barriers: tuple[Term, ...] = ()
     decay_rate: float = 0.0
     controller_penalty: float = 0.0
     penalty: float = 1.0
-    unit: float = 1.0
-    anchor: Real | None = None
+    reference: Real | None = None
+    level: float | None = None
 
     @classmethod
     def of(cls, goals: Sequence[Objective], space: Parametrization, *, paper: bool) -> Problem:
@@ -65,31 +95,38 @@ class Problem:
             tuple((float(goal.weight * c), term) for c, term in goal.surrogate(space, paper=paper))
             for goal in goals
         )
-        guards = tuple(
+        abscissae = tuple(
             RightmostRoot(AffineLoop(plant, space.order, space.delays), space)
             for plant in _to_stabilize(goals)
         )
-        return cls(tuple(goals), space, terms, guards)
+        return cls(tuple(goals), space, terms, abscissae)
 
-    def with_decay_rate(self, rate: float) -> Problem:
-        """Require every root of the guarded loops to lie left of ``-rate``."""
-        space = self.space
-        walls = tuple(
-            CachedGain(
-                AffineLoop(
-                    _sensitivity(guard.loop.plant, space), space.order, space.delays, rate**0.5
-                ),
-                space,
-                -rate,
-            )
-            for guard in self.guards
-            if any(self.terms)
-        )
-        return replace(self, walls=walls, decay_rate=rate)._anchored()
+    def with_barriers(self, rate: float) -> Problem:
+        """Keep every root of the loops that must be stable left of ``-rate``."""
+        space, plants = self.space, _to_stabilize(self.goals) if any(self.terms) else []
+        barriers = tuple(gain_term(barrier_loop(plant, space), space, -rate) for plant in plants)
+        return replace(self, barriers=barriers, decay_rate=rate).referenced(self.reference)
 
-    def anchored(self, x: Real) -> Problem:
+    @property
+    def needs_barriers(self) -> bool:
+        """Whether the goals alone would not notice a root that crosses the line."""
+        watched = [goal for goal, pairs in zip(self.goals, self.terms, strict=True) if pairs]
+        return bool(self.decay_rate) or len(_to_stabilize(watched)) < len(self.abscissae)
+
+    def for_run(self, *, guarded: bool) -> Problem:
+        """Leave out the barriers, unless the run or the problem needs them."""
+        return self if guarded or self.needs_barriers else replace(self, barriers=())
+
+    def resized(self, space: Parametrization) -> Problem:
+        """Return the problem for controllers of another order."""
+        return replace(self._mapped(lambda term: term.resized(space)), space=space, reference=None)
+
+    def referenced(self, x: Real | None) -> Problem:
         """Record a controller that was checked to stabilise."""
-        return replace(self, anchor=x)._anchored()
+        if x is None:
+            return self
+        theta = self.space.theta(x)
+        return replace(self._mapped(lambda term: term.referenced(theta)), reference=x)
 
     def refined(self, missed: Sequence[Complex]) -> Problem:
         """Take in the peaks and roots that a check found for each goal."""
@@ -99,157 +136,148 @@ class Problem:
             tuple((factor, term.refined(points) if points.size else term) for factor, term in pairs)
             for pairs, points in zip(self.terms, missed, strict=True)
         )
-        guards, walls = (
+        abscissae, barriers = (
             tuple(term.refined(roots) if roots.size else term for term in group)
-            for group in (self.guards, self.walls)
+            for group in (self.abscissae, self.barriers)
         )
-        return replace(self, terms=terms, guards=guards, walls=walls)._anchored()
+        finer = replace(self, terms=terms, abscissae=abscissae, barriers=barriers)
+        return finer.referenced(self.reference)
 
-    def _anchored(self) -> Problem:
-        if self.anchor is None:
-            return self
-        theta = self.space.theta(self.anchor)
-        terms = tuple(tuple((c, term.anchored(theta)) for c, term in pairs) for pairs in self.terms)
-        return replace(self, terms=terms, walls=tuple(wall.anchored(theta) for wall in self.walls))
+    def _mapped(self, change: Callable[[Term], Term]) -> Problem:
+        terms = tuple(tuple((c, change(term)) for c, term in pairs) for pairs in self.terms)
+        abscissae, barriers = tuple(map(change, self.abscissae)), tuple(map(change, self.barriers))
+        return replace(self, terms=terms, abscissae=abscissae, barriers=barriers)
 
-    @property
-    def compiled(self) -> tuple[float, CachedGain] | None:
-        """The lone weighted term, if the whole descent can run in compiled code."""
-        pairs = [pair for goal in self.terms for pair in goal]
-        plain = len(self.goals) == len(pairs) == 1 and self.goals[0].bound is None
-        if plain and not (self.walls or self.controller_penalty or self.space.bounded):
-            factor, term = pairs[0]
-            return (factor, term) if self.space.linear and isinstance(term, CachedGain) else None
-        return None
+    def _goal_terms(self) -> Iterator[Term]:
+        return (term for pairs in self.terms for _, term in pairs)
 
     @property
-    def is_cached(self) -> bool:
-        """Whether an evaluation takes microseconds rather than milliseconds."""
-        return all(isinstance(term, CachedGain) for pairs in self.terms for _, term in pairs)
+    def has_curvature(self) -> bool:
+        """Whether SQP can be used. Then an evaluation also takes microseconds, not milliseconds."""
+        return all(term.has_curvature for term in (*self._goal_terms(), *self.barriers))
 
     @property
     def is_exact(self) -> bool:
         """Whether there are no delays, which are all that the fast evaluations approximate."""
-        return not any(term.loop.base.max_delay for pairs in self.terms for _, term in pairs)
-
-    @property
-    def is_positive(self) -> bool:
-        """Whether the merit is a norm, rather than an abscissa."""
-        return all(goal.needs_stability for goal in self.goals if goal.bound is None)
+        return all(term.is_exact for term in self._goal_terms())
 
     @property
     def eigenproblem_size(self) -> int:
         """The size of the largest eigenvalue problem that an abscissa needs."""
-        terms = [*self.guards, *(term for pairs in self.terms for _, term in pairs)]
+        terms = [*self.abscissae, *self._goal_terms()]
         return max((term.size for term in terms if isinstance(term, RightmostRoot)), default=0)
 
     @property
-    def has_large_eigenproblem(self) -> bool:
-        """Whether an abscissa spends most of its time in LAPACK, where threads run side by side."""
-        return self.eigenproblem_size > 60
+    def is_heavy(self) -> bool:
+        """Whether a step spends most of its time in LAPACK, where threads run side by side."""
+        return not self.has_curvature and self.eigenproblem_size > 60
 
-    def tidied(self, x: Real) -> Real:
+    @property
+    def depends_on_realization(self) -> bool:
+        return bool(self.controller_penalty) or any(goal.perturbs_states for goal in self.goals)
+
+    @property
+    def bounded(self) -> list[int]:
+        """The goals that are constraints, in the order of their groups."""
+        return [i for i, goal in enumerate(self.goals) if goal.bound is not None and self.terms[i]]
+
+    def tidied(self, x: Real, *, scaled: bool = False) -> Real:
         """Return a clearer realisation of the controller, unless the merit depends on it."""
-        perturbs = any(goal.perturbs_states for goal in self.goals)
-        return x if perturbs or self.controller_penalty else self.space.tidied(x)
+        return x if self.depends_on_realization else self.space.tidied(x, scaled=scaled)
 
-    def metric(self, x: Real) -> Real | None:
-        """Return the natural metric on the parameters, if a cached norm is being minimised."""
-        theta, jacobian = self.space.theta(x), self.space.jacobian(x)
-        parts = [
-            factor**2 * response_metric(term.cache.outline, theta)
-            for goal, pairs in zip(self.goals, self.terms, strict=True)
-            for factor, term in pairs
-            if goal.bound is None and isinstance(term, CachedGain)
-        ]
-        return jacobian @ sum(parts) @ jacobian.T if parts else None
+    def size(self, x: Real) -> float:
+        """Return the controller's size, relative to a typical one's."""
+        return math.sqrt(self._mean_square().evaluate(self.space.theta(x)).value)
+
+    def _mean_square(self) -> Size:
+        return Size(self.space, self.space.entry_sizes * math.sqrt(len(self.space.moving)))
 
     def values(self, x: Real) -> list[float]:
-        """Return each goal's weighted value."""
+        """Return each goal's weighted value; -inf for one that has nothing to minimise."""
         theta = self.space.theta(x)
-        return [_weighted([(c, t.evaluate) for c, t in pairs], theta)[0] for pairs in self.terms]
+        return [
+            weighted_sum([(c, term.evaluate(theta)) for c, term in pairs]).value
+            if pairs
+            else -np.inf
+            for pairs in self.terms
+        ]
 
-    def instability(self) -> Function:
-        """Return the first phase's function: the largest abscissa, beyond the decay rate."""
-        evaluators = [[(1.0, guard.evaluator())] for guard in self.guards]
+    def outcome(self, point: Point) -> tuple[float, float]:
+        """Return the goals' part in a `merit`, and the objective, which is 0 if there is none."""
+        count, bounds = len(point.values) - bool(self.barriers) - 2, len(self.bounded)
+        level = float(point.function.groups.weights[:count] @ point.levels[:count])
+        return level, point.values[bounds] if count > bounds else 0.0
 
-        def function(x: Real) -> tuple[float, Real]:
-            theta = self.space.theta(x)
-            value, gradient = max((_weighted(e, theta) for e in evaluators), key=lambda p: p[0])
-            return max(value + self.decay_rate, -1e300), self.space.pull(x, gradient)
+    def violation(self, x: Real) -> float:
+        """Return by how much a stable loop exceeds the bounds and the `level`, on their scales."""
+        point = self.for_run(guarded=False).merit(Regularization(0.0))(x)
+        if point.merit == np.inf:
+            return 0.0
+        levels = point.levels[: len(self.bounded) + (self.level is not None)]
+        return float(levels[levels > _INSIDE].sum())
 
-        return function
+    def unit_of(self, bound: float, weight: float) -> float:
+        """Return the change of a goal's value that counts as 100% of a bound on it."""
+        return abs(bound) or weight * self.space.scaling.band[0]
 
-    def merit(self) -> Function:
-        """Return the second phase's function, for use by one thread."""
-        evaluators = [[(c, term.evaluator()) for c, term in pairs] for pairs in self.terms]
-        walls = [[(1 / _WALL, wall.evaluator())] for wall in self.walls]
+    def instability(self) -> Merit:
+        """Return the first phase's function. It is negative once the loops decay fast enough."""
+        sums = [[(1.0, abscissa)] for abscissa in self.abscissae]
+        return Merit(self.space, [Group(sums, lambda top: (max(top + self.decay_rate, -1e300), 1))])
 
-        def function(x: Real) -> tuple[float, Real]:
-            theta = self.space.theta(x)
-            worst, slope = -np.inf, 0 * theta
-            extra, gradient = 0.0, 0 * theta
-            for goal, parts in zip(self.goals, evaluators, strict=True):
-                value, by_theta = _weighted(parts, theta)
-                if value == np.inf:
-                    return np.inf, x
-                if goal.bound is None:
-                    worst, slope = (value, by_theta) if value > worst else (worst, slope)
-                    continue
-                size = abs(goal.bound) or goal.weight * self.space.scaling.low
-                if (excess := (value - goal.bound) / size + _INSIDE) > 0:
-                    extra += self.penalty * self.unit * excess
-                    gradient += self.penalty * self.unit / size * by_theta
-            for wall in walls:
-                height, by_theta = _weighted(wall, theta)
-                if height == np.inf:
-                    return np.inf, x
-                if height > 1:
-                    extra += 0.1 * self.unit * np.log(height)
-                    gradient += 0.1 * self.unit / height * by_theta
-            if self.controller_penalty and (size := float(np.linalg.norm(theta))):
-                extra += self.controller_penalty * size
-                gradient += self.controller_penalty / size * theta
-            return (worst if worst > -np.inf else 0.0) + extra, self.space.pull(x, slope + gradient)
+    def total_instability(self) -> Merit:
+        """Return a function to lower first where the abscissa stalls; see `UnstableRoots`."""
+        line = -self.decay_rate - _ROOT_MARGIN * self.space.scaling.band[0]
+        loops = [
+            AffineLoop(P, self.space.order, self.space.delays) for P in _to_stabilize(self.goals)
+        ]
+        sums = [[(1.0, UnstableRoots(loop, self.space, line))] for loop in loops]
+        return Merit(self.space, [Group(sums, lambda top: (max(top, -1e300), 1))])
 
-        return function
+    def merit(self, regularization: Regularization) -> Merit:
+        """Return the second phase's function.
 
+        Its groups are those of `bounded`, the objective, the barriers, and the controller's size
+        and its limit.
+        """
+        groups = [
+            self._constraint([self.terms[i]], self.goals[i].bound or 0.0, self.goals[i].weight)
+            for i in self.bounded
+        ]
+        groups += self._objective_groups()
+        if self.barriers:
+            barriers = [[(1.0, barrier)] for barrier in self.barriers]
+            scale = logarithmic(_ORDINARY_BARRIER)
+            groups.append(Group(barriers, scale, regularization.weight, 0.0, _BARRIER_RISE))
+        shrinking: Scale = (
+            regularization.scale if self.level is None else signed(_NEGLIGIBLE_SIZE**2)
+        )
+        groups.append(Group([[(1.0, self._mean_square())]], shrinking))
+        limit = Size(self.space, self.space.entry_limits * regularization.reach)
+        groups.append(Group([[(1.0, limit)]], regularization.near_limit))
+        return Merit(self.space, groups)
 
-def controller_plant(ncon: int, nmeas: int) -> Plant:
-    """Return the plant whose closed loop is the controller itself."""
-    D = np.block(
-        [[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), np.zeros((nmeas, ncon))]]
-    )
-    return Plant.from_system(System(D=D), nmeas, ncon)
+    def _objective_groups(self) -> list[Group]:
+        """Return the objective's group, or none if the problem has only bounds."""
+        aims = [i for i, goal in enumerate(self.goals) if goal.bound is None and self.terms[i]]
+        sums = [self.terms[i] for i in aims]
+        if self.controller_penalty:
+            penalty = self.controller_penalty, FrobeniusNorm(self.space)
+            sums = [[*pairs, penalty] for pairs in sums or [()]]
+        if not sums:
+            return []
+        if self.level is not None:
+            return [self._constraint(sums, self.level, 1.0)]
+        if all(self.goals[i].needs_stability for i in aims):
+            noise = max(factor * term.noise for pairs in sums for factor, term in pairs)
+            return [Group(sums, logarithmic(), floor=logarithmic()(noise)[0])]
+        return [Group(sums, signed(_RESOLVED_RATE * self.space.scaling.band[0]))]
 
-
-def _sensitivity(plant: Plant, space: Parametrization) -> Plant:
-    """Add w to the control and read the sum as z. Every root that can move is a pole of that."""
-    inward, outward = (DelayedMatrix.constant(np.diag(space.scaling.controls**p)) for p in (1, -1))
-    return Plant(
-        **{name: getattr(plant, name) for name in ("E", "A", "B2", "C2", "D22")},
-        B1=plant.B2 @ inward,
-        D21=plant.D22 @ inward,
-        D11=np.eye(plant.ncon),
-        D12=outward,
-    )
+    def _constraint(self, sums: Sequence[Sum], bound: float, weight: float) -> Group:
+        unit = self.unit_of(bound, weight)
+        return Group(sums, excess(bound - _INSIDE * unit, unit), self.penalty, floor=0.0)
 
 
 def _to_stabilize(goals: Sequence[Objective]) -> list[Plant]:
     plants = {id(goal.plant): goal.plant for goal in goals if goal.needs_stability}
     return list(plants.values())
-
-
-def _weighted(parts: Sequence[tuple[float, Evaluator]], theta: Real) -> tuple[float, Real]:
-    """Add up weighted terms. With none, the goal is no concern of the second phase."""
-    total, gradient = 0.0 if parts else -np.inf, 0 * theta
-    for factor, evaluate in parts:
-        try:
-            with np.errstate(all="ignore"):
-                value, slope = evaluate(theta)
-        except (np.linalg.LinAlgError, InputError, OverflowError):  # A trial loop can be ill posed.
-            return np.inf, theta
-        if not value < np.inf:
-            return np.inf, theta
-        total, gradient = total + factor * value, gradient + factor * slope
-    return total, gradient

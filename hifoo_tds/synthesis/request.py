@@ -8,18 +8,24 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
+from ..analysis.forms.semi_explicit import spectral_radius
 from ..model.controller import Controller
 from ..model.errors import InputError
 from ..model.plant import Plant
+from ..model.system import System
 from .goals import Goal, SearchOptions, check_count, check_number
 from .objectives import OBJECTIVES, Objective
-from .problem import Problem, controller_plant
+from .objectives.fastest_pole import FastestPole
+from .problem import Problem
 from .result import Progress
+from .structures.modes import tridiagonal
+from .structures.parametrization import Parametrization
 from .structures.patterns import Structure, full
 from .structures.scaling import Scaling
 
 METHODS = ("cached", "predictor-corrector")
 _MAX_ENTRIES = 2500
+_FIRST_PENALTY = 10.0  # Loosening a bound by 1% seldom lowers a level by more than this many %.
 # A result has a field for the seed, and does not depend on the others.
 _NO_SETTINGS = ("seed", "workers", "executor", "progress")
 
@@ -37,6 +43,8 @@ class Request:
     seed: int = 0
     time_limit: float | None = None
     decay_rate: float | None = None
+    slack: float | None = None
+    max_pole: float | None = None
     method: str = "cached"
     controller_penalty: float = 0.0
     options: SearchOptions = field(default_factory=SearchOptions)
@@ -67,6 +75,10 @@ class Request:
             check_number("time_limit", self.time_limit, least=0)
         if self.decay_rate is not None:
             check_number("decay_rate", self.decay_rate, least=0)
+        if self.slack is not None:
+            check_number("slack", self.slack, least=0)
+        if self.max_pole not in (None, np.inf):
+            check_number("max_pole", self.max_pole, above=0)
 
     def settings(self) -> dict[str, str | float | int | bool]:
         """Return the arguments that differ from their defaults, as plain values."""
@@ -114,10 +126,8 @@ def formulate(goals: Sequence[Objective], request: Request) -> Problem:
     order = request.order
     if order is None:
         order = max((K.order for K in request.initial), default=int(request.strictly_proper))
-    structure = request.structure or full(
-        order, plants[0].ncon, plants[0].nmeas, request.strictly_proper
-    )
-    space = structure._bind(Scaling.of(plants))
+    speed = max((spectral_radius(K.system.A.undelayed) for K in request.initial), default=0.0)
+    space = space_for(goals, request, replace(Scaling.of(plants), given_speed=speed), order)
     if request.order not in (None, space.order):
         raise InputError(f"order: expected the structure's, {space.order}, found {request.order!r}")
     if (entries := max(space.pattern.size, space.size)) > _MAX_ENTRIES:
@@ -125,10 +135,37 @@ def formulate(goals: Sequence[Objective], request: Request) -> Problem:
             f"order: the controller would have {entries} entries, and each start would need about "
             f"{5e-8 * entries**2:.1f} GB; the limit is {_MAX_ENTRIES}. Choose a lower order"
         )
+    if request.max_pole not in (None, np.inf):
+        alone = controller_plant(plants[0].ncon, plants[0].nmeas)
+        goals = [*goals, FastestPole(alone, 1.0, request.max_pole, 0.0, 0.0)]
+    problem = Problem.of(goals, space, paper=request.method != "cached")
+    penalty = _FIRST_PENALTY * request.options.penalty
+    problem = replace(problem, controller_penalty=request.controller_penalty, penalty=penalty)
+    if request.decay_rate or problem.needs_barriers:
+        return problem.with_barriers(request.decay_rate or 0.0)
+    return problem
+
+
+def space_for(
+    goals: Sequence[Objective], request: Request, scaling: Scaling, order: int
+) -> Parametrization:
+    """Return the map of the request's structure, or else of all controllers of this order."""
+    any_realization = not request.controller_penalty and not any(g.perturbs_states for g in goals)
+    given = (K.system.A.undelayed for K in request.initial)
+    banded = any_realization and all(np.array_equal(A, tridiagonal(A)) for A in given)
+    ncon, nmeas = scaling.channels.shape
+    structure = request.structure or full(
+        order, ncon, nmeas, request.strictly_proper, banded=banded
+    )
+    space = structure._bind(scaling)
     for kind in OBJECTIVES.values():
         space = kind.restricted(space, [goal.plant for goal in goals if type(goal) is kind])
-    problem = Problem.of(goals, space, paper=request.method != "cached")
-    problem = replace(
-        problem, controller_penalty=request.controller_penalty, penalty=request.options.penalty
+    return space
+
+
+def controller_plant(ncon: int, nmeas: int) -> Plant:
+    """Return the plant whose closed loop is the controller itself."""
+    D = np.block(
+        [[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), np.zeros((nmeas, ncon))]]
     )
-    return problem.with_decay_rate(request.decay_rate) if request.decay_rate else problem
+    return Plant.from_system(System(D=D), nmeas, ncon)

@@ -37,14 +37,14 @@ class Design:
     values : tuple of float
         The weighted value of each goal.
     violations : tuple of float
-        By how much each goal with a bound exceeds it.
+        By how much each goal with a bound exceeds it, and last `max_pole` if that was given.
     gains : dict
         The structure's own parameters, such as ``Kp``, ``Ki``, ``Kd`` and ``Tf`` of a PID.
     stationarity, stationarity_radius : float
-        The length of the shortest convex combination of gradients taken within that radius, in
-        the search's scaled parameters. Small values indicate a local minimum.
+        The length of a convex combination of gradients taken within that radius, in the search's
+        scaled parameters. Small values indicate a local minimum.
     histories : tuple of ndarray
-        For each start, rows of (evaluations, value). These values are the search's, unchecked.
+        For each start at the final order, rows of (evaluations, value). They are not checked.
     evaluations : int
     seconds : float
     seed : int
@@ -54,6 +54,12 @@ class Design:
         ``"time limit"`` or ``"interrupted"`` if the search was cut short, else empty.
     notes : tuple of str
         Anything that the user should know before relying on the result.
+    converged : bool or None
+        Whether the search ended at a stationary point, which is a local optimum as a rule. If not,
+        a lower value may be near. None for a result that release 0.1.0 saved.
+    active : tuple of int
+        The goals that limit the design, counted from 0: those without a bound that are the worst,
+        and those that are at or over their bound.
     """
 
     controller: Controller
@@ -77,6 +83,8 @@ class Design:
     settings: dict[str, str | float | int | bool] = field(default_factory=dict)
     stopped: str = ""
     notes: tuple[str, ...] = ()
+    converged: bool | None = None
+    active: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         level = f"{self.value:.7g}"
@@ -90,6 +98,7 @@ class Design:
             f"  {OBJECTIVES[self.objective].title}: {level}",
             f"  closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}",
         ]
+        lines += [f"  search: {self._outcome()}"] * (self.converged is not None)
         names = "ABCD" if self.controller.order else "D"
         for name, matrix in (self.gains or {n: getattr(self.controller, n) for n in names}).items():
             prefix = f"  {name} = "
@@ -97,6 +106,14 @@ class Design:
             if not self.gains and getattr(self.controller, f"h{name}").any():
                 lines.append(f"  h{name} = {getattr(self.controller, f'h{name}')}")
         return "\n".join(lines + [f"  note: {note}" for note in self.notes])
+
+    def _outcome(self) -> str:
+        parts = ["converged" if self.converged else "NOT converged"]
+        if any(self.violations):
+            parts.append("bounds NOT met")
+        if len(self.values) > 1:
+            parts.append(f"active goals {list(self.active)}")
+        return ", ".join(parts)
 
 
 class Progress(NamedTuple):

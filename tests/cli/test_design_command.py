@@ -1,5 +1,6 @@
 """``design`` and ``reproduce``."""
 
+import dataclasses
 import errno
 import os
 import re
@@ -72,6 +73,30 @@ def test_options_reach_the_design(run):
     assert {"Kp", "Ki"} <= set(found["gains"])
     found = run(QUICK + " --method predictor-corrector --json").json
     assert found["settings"]["method"] == "predictor-corrector"
+
+
+def test_slack_and_max_pole_give_a_gentler_controller(run):
+    free, gentle, slow = (
+        run(f"{QUICK} {x} --json").json for x in ("", "--slack 0.1", "--max-pole 2")
+    )
+    assert (free["converged"], free["active"]) == (True, [0])
+    assert gentle["value"] == pytest.approx(1.1 * free["value"], rel=1e-4)
+    assert abs(gentle["controller"]["A"][0][0]) < abs(free["controller"]["A"][0][0])
+    assert slow["controller"]["A"][0][0] == pytest.approx(-2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "words"),
+    [({"converged": False}, 0, "did not converge"), ({"violations": (1.0,)}, 1, "its bounds")],
+)
+def test_a_design_that_falls_short_is_no_plain_success(run, monkeypatch, changes, status, words):
+    result = dataclasses.replace(ht.design(ht.example_plant(1), starts=1), **changes)
+    monkeypatch.setattr(ht, "design", lambda *arguments, **options: result)
+    done = run("design example1 --out K.mat")
+    assert done.status == status
+    assert words in done.err
+    assert "NOT" in done.out
+    assert ht.load_result("K.mat").converged == result.converged
 
 
 def test_several_plants_get_one_controller_and_a_report(run):

@@ -39,6 +39,8 @@ RESULT = Design(
     settings={"order": 1, "strictly_proper": True, "time_limit": 2.0, "structure": "PID('PI')"},
     stopped="time limit",
     notes=("a note on ξ", "another"),
+    converged=False,
+    active=(0, 1),
 )
 BARE = Design(ht.Controller(D=[[0, 0]]), "abscissa", -np.inf, *[np.nan] * 3, -np.inf, True, True)
 DELAYED = dataclasses.replace(
@@ -61,7 +63,12 @@ def test_every_field_of_a_result_comes_back(tmp_path, result):
 
 
 def test_format_1_stays_readable():
-    assert_same_result(read_result(SAMPLES / "result_format1.mat"), RESULT)
+    unknown = dataclasses.replace(RESULT, converged=None, active=())
+    assert_same_result(read_result(SAMPLES / "result_format1.mat"), unknown)
+
+
+def test_format_2_stays_readable():
+    assert_same_result(read_result(SAMPLES / "result_format2.mat"), RESULT)
 
 
 def test_the_layout_that_matlab_sees(tmp_path):
@@ -74,13 +81,14 @@ def test_the_layout_that_matlab_sees(tmp_path):
         "c": (1, 0),
         "d": (1, 2),
     }
-    assert stored["format_version"] == 1
+    assert stored["format_version"] == 2
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "found 2. A newer release"),
+        ({"format_version": 3}, "found 3. A newer release"),
+        ({"format_version": 2}, "with the variable converged"),
         ({"value": "low"}, "value: expected it as it was saved, found text"),
         ({"objective": 1}, "objective: expected it as it was saved"),
         ({"settings": "{"}, "settings: expected it as it was saved"),

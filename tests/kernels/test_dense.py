@@ -50,12 +50,3 @@ def test_repeated_and_zero_singular_values(values):
 
 def test_zero_and_empty_matrices():
     assert norm(np.zeros((3, 3), complex)) == norm(np.zeros((0, 3), complex)) == 0
-
-
-@pytest.mark.parametrize("T", [random(1, 1), random(2, 4), random(5, 3), 2j * np.eye(3)])
-def test_singular_vectors(T):
-    sigma = np.linalg.norm(T, 2)
-    u, v = dense.singular_vectors(T, sigma)
-    assert_allclose([np.linalg.norm(u), np.linalg.norm(v)], 1)
-    assert_allclose(T @ v, sigma * u, atol=1e-10)
-    assert_allclose(T.conj().T @ u, sigma * v, atol=1e-10)

@@ -68,6 +68,21 @@ def test_a_failed_design_is_not_dressed_up(tmp_path, design):
         assert part in text
 
 
+@pytest.mark.parametrize(
+    ("changes", "style", "words"),
+    [
+        ({"converged": True, "values": (1.26, 1.0), "active": (0,)}, "good", "Active goals"),
+        ({"converged": False}, "doubtful", "the search has NOT converged"),
+        ({"converged": True, "violations": (0.1,)}, "bad", "the bounds are NOT met"),
+    ],
+)
+def test_the_verdict_tells_how_the_search_ended(tmp_path, design, changes, style, words):
+    write_report(replace(design, **changes), ht.example_plant(2), tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text("utf-8")
+    assert f'class="verdict {style}"' in text
+    assert words in text
+
+
 @pytest.mark.parametrize("K", CONTROLLERS)
 def test_the_python_snippet_rebuilds_the_controller(K):
     names = {}

@@ -163,8 +163,11 @@ def test_too_long_a_delay_gives_the_best_attempt():
 
 def test_a_dynamic_controller_comes_in_modal_form():
     K = ht.design(example1(), 2, strictly_proper=True, starts=4).controller
-    assert K.A[0, 1] == K.A[1, 0] == 0 or K.A[0, 0] == pytest.approx(K.A[1, 1])
-    assert abs(K.B.ravel()) == pytest.approx(abs(K.C.ravel()))
+    if K.A[0, 1] == K.A[1, 0] == 0:
+        assert abs(K.B.ravel()) == pytest.approx(abs(K.C.ravel()))
+    else:
+        assert (K.A[0, 0], K.A[0, 1]) == pytest.approx((K.A[1, 1], -K.A[1, 0]))
+        assert np.linalg.norm(K.B) == pytest.approx(np.linalg.norm(K.C))
 
 
 def test_progress_is_reported():
@@ -188,6 +191,9 @@ def test_progress_is_reported():
         {"seed": -1},
         {"time_limit": np.nan},
         {"decay_rate": -1},
+        {"slack": -0.1},
+        {"max_pole": 0},
+        {"max_pole": 1, "structure": ht.Pattern(A=[np.nan] * 2, hA=[0, 1], B=1, C=1)},
         {"workers": 0},
         {"initial": ht.Controller(D=np.ones((2, 2)))},
     ],

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_info
 
 import hifoo_tds as ht
 from hifoo_tds.analysis.bounds.cancellation import Cancelled, cancelled_when
-from hifoo_tds.synthesis.multistart import runs
-from hifoo_tds.synthesis.verification import conclusion
+from hifoo_tds.synthesis import conclusion
+from hifoo_tds.synthesis.multistart import descent, ladder
 from tests.plants import PAPER_LEVELS
 from tests.support import example1
 
@@ -34,6 +34,14 @@ def test_any_number_of_workers_gives_the_same_controller(serial):
     assert result.controller == serial.controller
     other = ht.design(ht.example_plant(2), **OPTIONS | {"seed": 4})
     assert other.controller != serial.controller
+
+
+def test_threads_give_the_same_controller_where_they_are_used():
+    rng = np.random.default_rng(0)
+    A, B, C = rng.normal(size=(70, 70)) / 9 - 2 * np.eye(70), *rng.normal(size=(2, 70))
+    options = {"objective": "abscissa", "starts": 3, "options": ht.SearchOptions(max_iterations=3)}
+    one, two = (ht.design(ht.Plant(A=A, B2=B, C2=C), workers=n, **options) for n in (1, 2))
+    assert one.controller == two.controller
 
 
 def test_a_dask_cluster_that_loses_a_worker(serial):
@@ -86,31 +94,49 @@ def assert_is_checked(result):
     assert any(result.stopped in note for note in result.notes)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_returns_the_best_so_far(workers):
+@pytest.mark.parametrize("fraction", [0.0, 0.5], ids=["at a lower order", "at the last order"])
+def test_ctrl_c_returns_the_best_so_far(fraction):
+    seen = []
+
     def interrupt(progress):
-        if progress.fraction > 0:
+        if progress.fraction > fraction and not seen:
+            seen.append(progress.best)
             _thread.interrupt_main()
 
-    result = ht.design(ht.example_plant(2), progress=interrupt, workers=workers, **OPTIONS)
-    assert result.stopped == "interrupted"
-    assert result.value <= min(history[-1, 1] for history in result.histories) * (1 + 1e-6)
+    result = ht.design(ht.example_plant(2), progress=interrupt, **OPTIONS)
+    assert (result.stopped, result.converged, result.controller.order) == ("interrupted", False, 2)
+    assert result.value <= seen[0] * (1 + 1e-6)
+    assert_is_checked(result)
+
+
+def test_ctrl_c_between_two_orders_loses_nothing(monkeypatch):
+    calls, original = iter(range(10)), ladder.space_for
+
+    def interrupted_once(*arguments):
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(ladder, "space_for", interrupted_once)
+    result = ht.design(ht.example_plant(2), **OPTIONS)
+    assert result.controller.order == 2
+    assert result.value <= PAPER_LEVELS[2, 1] * 1.0005
     assert_is_checked(result)
 
 
 def test_ctrl_c_during_the_last_checks_loses_nothing(monkeypatch):
-    calls, original = iter(range(10)), conclusion.has_runaway_gain
+    calls, original = iter(range(10)), conclusion.on_limits
 
-    def interrupted_once(*arguments):
+    def interrupted_once(*arguments, **options):
         if not next(calls):
             raise KeyboardInterrupt
-        return original(*arguments)
+        return original(*arguments, **options)
 
-    monkeypatch.setattr(conclusion, "has_runaway_gain", interrupted_once)
+    monkeypatch.setattr(conclusion, "on_limits", interrupted_once)
     assert_is_checked(ht.design(ht.example_plant(2), 1, starts=2))
 
 
-def test_a_long_check_is_abandoned_when_patience_ends():
+def test_a_long_check_is_abandoned_when_it_is_cancelled():
     system = ht.System(A=[-1, -0.5], hA=[0, 1], B=1, C=1)
     with cancelled_when(lambda: True), pytest.raises(Cancelled):
         ht.hinfnorm(system)
@@ -124,14 +150,14 @@ def test_no_time_at_all_still_gives_a_checked_controller():
 
 
 def test_a_start_that_fails_ends_no_other(monkeypatch):
-    calls, original = iter(range(10**6)), runs.first_inverse_hessian
+    calls, original = iter(range(10**6)), descent.sqp
 
     def sometimes(*arguments):
         if next(calls) % 4 == 1:
             raise np.linalg.LinAlgError
         return original(*arguments)
 
-    monkeypatch.setattr(runs, "first_inverse_hessian", sometimes)
+    monkeypatch.setattr(descent, "sqp", sometimes)
     result = ht.design(example1(), 1, strictly_proper=True)
     assert result.value == pytest.approx(PAPER_LEVELS[1, 1], rel=2e-5)
 

@@ -42,11 +42,14 @@ def tail(form: SemiExplicitForm, resolvent: Real | float | None = None) -> Tail:
 
 def frequency_range(system: System | SemiExplicitForm) -> tuple[float, float]:
     """Return the slowest and the fastest rate in the system, the longest delay's included."""
-    form = normalized_form(system) if isinstance(system, System) else system
+    rates = own_rates(normalized_form(system) if isinstance(system, System) else system)
+    return (float(rates.min()), float(rates.max())) if rates.size else (1.0, 1.0)
+
+
+def own_rates(form: SemiExplicitForm) -> Real:
+    """Estimate the rates of a system's modes, and add that of its longest delay."""
     nd = form.nd
     matrices = form.terms[0, :nd, :nd], form.terms[:, :nd, :nd].sum(0)
     rates = abs(np.concatenate([np.linalg.eigvals(A) for A in matrices[: len(form.delays)]]))
     rates = rates[rates > _ZERO_RATE * spectral_radius(abs(form.terms[:, :nd, :nd]).sum(0))]
-    if form.max_delay:
-        rates = np.append(rates, 1 / form.max_delay)
-    return (float(rates.min()), float(rates.max())) if rates.size else (1.0, 1.0)
+    return np.append(rates, [1 / form.max_delay] if form.max_delay else [])

@@ -8,7 +8,6 @@ from ..jit import Complex, inner
 
 ABOVE_TRACE = 1.0 + 1e-15  # No eigenvalue of a Gram matrix of unit trace is higher, even rounded.
 _CONVERGED = 4e-16  # A relative step of two roundings.
-_SHIFT = 1e-13  # Keeps the matrix of inverse iteration regular, yet lets one step suffice.
 
 
 @inner
@@ -134,26 +133,3 @@ def _largest_eigenvalue(G: Complex, k: int) -> float:
         if step <= _CONVERGED * x:
             break
     return x
-
-
-@inner
-def singular_vectors(T: Complex, sigma: float) -> tuple[Complex, Complex]:
-    """Return unit vectors with ``T v = sigma u`` for the largest singular value `sigma` > 0."""
-    p, m = T.shape
-    u, v = np.zeros(p, np.complex128), np.zeros(m, np.complex128)
-    W = np.zeros((m, m + 1), np.complex128)
-    for i in range(m):
-        for r in range(p):
-            for j in range(m):
-                W[i, j] -= T[r, i].conjugate() * T[r, j] * (1.0 / sigma**2)
-        W[i, i] += 1.0 + _SHIFT
-        W[i, m] = complex(math.cos(i * i + 1.0), math.sin(i * i + 1.0))  # Any generic vector.
-    solve(W, m, m + 1)
-    squares = 0.0
-    for i in range(m):
-        squares += modulus(W[i, m]) ** 2
-    for j in range(m):
-        v[j] = W[j, m] * (1.0 / math.sqrt(squares))
-        for r in range(p):
-            u[r] += T[r, j] * v[j] * (1.0 / sigma)
-    return u, v

@@ -43,16 +43,13 @@ class Workspace(NamedTuple):
     spare: Real
     block: Real  # Eight samples.
     trace: Real  # All samples of a scan.
-    hot: Real  # Where recent scans peaked; the first is the last scan's highest.
     winding: Real
 
 
 def workspace(response: Response, theta_shape: tuple[int, ...]) -> Workspace:
-    """Return this thread's arrays for controllers of this shape, with no memory of past scans."""
+    """Return this thread's arrays for controllers of this shape."""
     sizes = response.gain0.shape, response.values.shape[1:], len(response.grid), response.ports > 0
-    space = _allocate(threading.get_ident(), theta_shape, *sizes)
-    space.hot[:] = 0.0
-    return space
+    return _allocate(threading.get_ident(), theta_shape, *sizes)
 
 
 @lru_cache(64)
@@ -70,7 +67,7 @@ def _allocate(
     shapes = (rows, columns), theta_shape[1:], (size, size + nw), (nz, nw), (min(nz, nw) + 1,) * 2
     M, K, W, T, gram, spare = (packs(*shape) for shape in (*shapes, (1, nodes)))
     block, trace = np.zeros((LANES, 5)), np.zeros((LANES * blocks + EXTRA, 5))
-    return Workspace(M, K, W, T, gram, spare, block, trace, np.zeros(LANES), np.zeros(2))
+    return Workspace(M, K, W, T, gram, spare, block, trace, np.zeros(2))
 
 
 def with_grid(response: Response, w: Real) -> Response:

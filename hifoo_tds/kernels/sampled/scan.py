@@ -12,65 +12,81 @@ from .response import COSINE, FREQUENCY, GAIN, ROUGH, SINE, Response, Workspace
 # Between two samples det N may turn by at most the angles with these cosines.
 _SMOOTH_TURN, _ROUGH_TURN = 0.8, -0.4
 _CANDIDATE = 0.85  # Sampled peaks above this share of the highest are refined.
+_NOISE = 1e-10  # A sample that tops its neighbours by less than this share is no peak.
+# A sample that is no peak becomes a site if its frequency is this many times that of the last
+# site, and if the gain and the phase of det N have changed by this much together.
+_SITE_SPACING, _SITE_CHANGE = 1.3, 0.02
+
+WIDTH = 2  # A site is (FREQUENCY, GAIN, WIDTH). The width is 0 unless it is a peak that can move.
 
 
 @inlined
-def peak_gain(
-    response: Response, space: Workspace, theta: Real, sign: float, ceiling: float
-) -> float:
-    """Return the peak gain, and leave its frequency in ``space.hot[0]`` and M and K there.
+def scan(response: Response, space: Workspace, theta: Real, sign: float, share: float) -> int:
+    """Sample the loop into ``space.trace``. Return the number of samples, or 0 if it is unstable.
 
-    The result is inf if the loop is unstable, and as soon as any gain exceeds `ceiling`. A line
-    search needs no more, and most steps that fail do so where the last ones peaked. `sign` is
-    that of the characteristic function's leading coefficient.
+    `sign` is that of the characteristic function's leading coefficient. Gains under `share` of
+    the highest may be overestimated.
     """
-    hot, trace, block = space.hot, space.trace, space.block
-    sampled, count = 0.0, 0
-    for lane in range(LANES):
-        block[lane, FREQUENCY] = hot[lane]
-    for index in range(OFF_GRID if ceiling < np.inf else 0, len(response.grid)):
-        top = probe(response, space, theta, index, 0.8 * sampled)
-        sampled = max(sampled, block[top, GAIN])
-        if sampled > ceiling or sampled == np.inf:
-            hot[-1] = block[top, FREQUENCY]
-            return np.inf
-        if index != OFF_GRID:
-            count = _insert(trace, count, count, block)
+    trace, block = space.trace, space.block
+    highest, count = 0.0, 0
+    for index in range(len(response.grid)):
+        top = probe(response, space, theta, index, share * highest)
+        highest = max(highest, block[top, GAIN])
+        count = _insert(trace, count, count, block)
 
     i = _next_gap(trace, 1, count)
-    while i < count:
+    while i < count and highest < np.inf:
         a, b = trace[i - 1, FREQUENCY], trace[i, FREQUENCY]
         if b - a < 1e-13 * b or b < 1e-20 * response.edges[1] or count + LANES > len(trace):
-            return np.inf
+            return 0  # A root lies on the line, to within rounding.
         w, ratio = (a, (b / a) ** (1.0 / (LANES + 1))) if a > 0.0 else (b / 3.0 ** (LANES + 1), 3.0)
         for lane in range(LANES):
             w = block[lane, FREQUENCY] = w * ratio
-        sampled = max(sampled, block[probe(response, space, theta, OFF_GRID, 0.8 * sampled), GAIN])
-        if sampled > ceiling or sampled == np.inf:
-            return np.inf
+        top = probe(response, space, theta, OFF_GRID, share * highest)
+        highest = max(highest, block[top, GAIN])
         count = _insert(trace, count, i, block)
         i = _next_gap(trace, i, count)
-    if not _winds_as(trace, count, sign, response.winding, space.winding):
-        return np.inf
+    stable = highest < np.inf and _winds_as(trace, count, sign, response.winding, space.winding)
+    return count if stable else 0
 
-    best, slot = -1.0, 0
+
+@inlined
+def choose_sites(
+    response: Response, space: Workspace, theta: Real, count: int, share: float
+) -> tuple[float, Real]:
+    """Return the peak gain, and the sites where the gain reaches `share` of it.
+
+    They are the peaks, both ends of the axis, and a few samples along each flat stretch.
+    """
+    trace, sites = space.trace, np.zeros((count, 3))
+    highest = 0
     for i in range(count):
-        gain = trace[i, GAIN]
-        before, after = trace[max(i - 1, 0), GAIN], trace[min(i + 1, count - 1), GAIN]
-        if gain < max(_CANDIDATE * sampled, before, after):
+        highest = i if trace[i, GAIN] > trace[highest, GAIN] else highest
+    sampled = peak = trace[highest, GAIN]
+    found, last = 0, 0
+    for i in range(count):
+        w, gain, width = trace[i, FREQUENCY], trace[i, GAIN], 0.0
+        if i != highest and gain < min(share, _CANDIDATE) * sampled:
             continue
-        w = trace[i, FREQUENCY]
-        if 0 < i < count - 1 and not trace[i, ROUGH]:
-            w, gain = _zoom(response, space, theta, i, max(best, sampled))
-        if gain > 0.98 * sampled:
-            slot = slot % (LANES - 2) + 1
-            hot[slot] = w
-        if gain > best:
-            best, hot[0] = gain, w
-    for lane in range(LANES):
-        block[lane, FREQUENCY] = hot[0]
-    probe(response, space, theta, OFF_GRID, np.inf)
-    return best if 0.0 <= best <= ceiling else np.inf
+        inside = 0 < i < count - 1
+        before, after = (trace[i - 1, GAIN], trace[i + 1, GAIN]) if inside else (gain, gain)
+        stands_out = gain >= max(before, after) and min(before, after) < gain * (1.0 - _NOISE)
+        if inside and (stands_out or i == highest):
+            if not trace[i, ROUGH]:
+                width = trace[i + 1, FREQUENCY] - trace[i - 1, FREQUENCY]
+                w, gain = _zoom(response, space, theta, i, _CANDIDATE * sampled)
+            if found and not sites[found - 1, WIDTH] and w < 1.1 * sites[found - 1, FREQUENCY]:
+                found -= int(sites[found - 1, GAIN] < gain)
+        elif inside:
+            turn = abs(trace[i, COSINE] - trace[last, COSINE]) + abs(
+                trace[i, SINE] - trace[last, SINE]
+            )
+            change = turn + abs(gain - trace[last, GAIN]) / sampled
+            if w < _SITE_SPACING * trace[last, FREQUENCY] or change < _SITE_CHANGE:
+                continue
+        sites[found, FREQUENCY], sites[found, GAIN], sites[found, WIDTH] = w, gain, width
+        peak, found, last = max(peak, gain), found + 1, i
+    return peak, sites[:found]
 
 
 @inlined

@@ -77,10 +77,11 @@ def complement(G: Complex, n: int, T: Complex) -> bool:
 
 
 @inner
-def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> float:
+def limit_gain(torus: Torus, terms: Real, rival: float, found: Real) -> float:
     """Return the highest gain over the phases; inf unless the loop is strongly stable there.
 
-    Peaks well under `rival` are not refined.
+    Each row of `found` gets a gain and its phases: those of a point of the grid, or of the peak
+    near it. Peaks well under `rival` are not refined.
     """
     K, rows, columns = terms.shape
     n, (count, axes) = torus.n, torus.grid.shape
@@ -93,7 +94,9 @@ def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> fl
         if (torus.neutral and not _contracts(terms, G, n, pair)) or not complement(G, n, T):
             return np.inf
         gains[g] = largest_singular_value(T, gram)
-        rival = max(rival, gains[g])
+        rival, found[g, 0] = max(rival, gains[g]), gains[g]
+        for a in range(axes):
+            found[g, 1 + a] = torus.grid[g, a]
 
     for g in range(count):
         gain, is_peak = gains[g], True
@@ -127,10 +130,9 @@ def limit_gain(torus: Torus, terms: Real, rival: float, best_phases: Real) -> fl
             if longest < width / 2.0 and gain + 10.0 * (gain - before) < 0.99 * rival:
                 break
             width = max(min(longest, width), width / 100.0, 1e-6)
-        if gain > best:
-            best, rival = gain, max(rival, gain)
-            for a in range(axes):
-                best_phases[a] = phases[a]
+        best, rival, found[g, 0] = max(best, gain), max(rival, gain), gain
+        for a in range(axes):
+            found[g, 1 + a] = phases[a]
     return best if best >= 0.0 else np.inf
 
 

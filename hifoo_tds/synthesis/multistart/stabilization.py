@@ -1,61 +1,75 @@
-"""The first phase: find a controller that stabilises."""
+"""Bring one start to a stable point."""
 
-from ...model.errors import InputError
-from ..objectives.h2 import FEEDTHROUGH
-from ..verification.diagnosis import fixed_mode
-from .runs import Run, guarded, stabilize
-from .starts import random_runs
-from .state import Search
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
-_ATTEMPTS = 4
+import numpy as np
+
+from ...kernels.jit import Real
+from ..merit import Merit
+from ..problem import Problem, Regularization
+from .quasi_newton import bfgs_points, first_state
+from .runs import Run, Status, Stop
+
+_CHEAP, _DEAR = 30, 100  # Total sizes of the eigenproblems for the loops' abscissae.
+_ENOUGH_DECAY = 1e-3  # The abscissa is lowered to this share of the slowest rate, if it can be.
+_NOISE = 1e-9  # The relative accuracy of an abscissa.
 
 
-def stabilize_starts(search: Search, *, more_starts: bool) -> None:
-    """Stabilise one start, check it, and fill ``search.alive``; failing that, try harder.
+def stabilized(problem: Problem, run: Run, effort: int, stop: Stop) -> Run:
+    """Return the run at a stable point, or else FAILED at the lowest abscissa that it reached."""
+    if not problem.abscissae:
+        return replace(run, status=Status.RUNNING)
+    if problem.reference is not None and problem.has_curvature:
+        merit = problem.for_run(guarded=False).merit(Regularization(0.0, np.inf))
+        for x in _alternatives(problem, run):
+            run = replace(run, evaluations=run.evaluations + 1)
+            if merit(x).merit < np.inf:
+                return replace(run, x=x, status=Status.RUNNING)
+            if stop():
+                break
+        if stop() or (run.origin is not None and _cost(problem) > _DEAR):
+            return replace(run, status=Status.FAILED)
+    return _with_lower_abscissa(problem, run, effort, stop)
 
-    The other starts are stabilised in their first leg, where the cache can screen them.
-    """
-    if not search.problem.guards:
-        search.alive = list(search.runs)
+
+def _with_lower_abscissa(problem: Problem, run: Run, effort: int, stop: Stop) -> Run:
+    if effort > 1 and run.status == Status.NEW:  # The abscissa alone has failed on other starts.
+        run, _ = _lowered(problem.total_instability(), run, 0.0, effort, stop)
+    target = -_ENOUGH_DECAY * problem.space.scaling.band[0]
+    run, abscissa = _lowered(problem.instability(), run, target, effort, stop)
+    return replace(run, abscissa=abscissa, status=Status.RUNNING if abscissa < 0 else Status.FAILED)
+
+
+def _lowered(
+    function: Merit, run: Run, target: float, effort: int, stop: Stop
+) -> tuple[Run, float]:
+    """Run BFGS until the function is under `target`, or the effort is spent."""
+    space, best, spent = function.space, function(run.x), 1
+    if target <= best.merit < np.inf:
+        state = first_state(best, space.scale(run.x, run.frequency), None, _NOISE * abs(best.merit))
+        for point in islice(bfgs_points(function, best, state), effort * (40 + 10 * space.size)):
+            best, spent = min(best, point, key=lambda p: p.merit), spent + 1
+            if best.merit < target or stop():
+                break
+    return replace(run, x=best.x, evaluations=run.evaluations + spent), best.merit
+
+
+def _alternatives(problem: Problem, run: Run) -> Iterator[Real]:
+    """Yield the start and others like it. The cache tests one far faster than it is stabilised."""
+    yield run.x
+    if run.origin is None:
         return
-    waiting = list(search.runs)
-    for attempt in range(_ATTEMPTS):
-        search.report("stabilising", 0.0, float("inf"))
-        effort = 2**attempt
-        patience = 8
-        while waiting and patience and search.problem.anchor is None:
-            _anchor(search, waiting.pop(0), effort)
-            patience = 0 if search.is_late else patience - 1
-        if search.problem.anchor is not None:
-            break
-        nearest = min(search.runs, key=lambda run: run.value)
-        if search.is_late or fixed_mode(search.problem, nearest.x):
-            return
-        new = random_runs(search.problem.space, search.rng, 4 if more_starts else 0)
-        search.runs += new
-        waiting = [nearest, *new, *waiting]
-    if search.problem.anchor is not None:
-        search.alive = [run for run in search.runs if run.value < 0 or not run.evaluations]
-        for run in search.alive:
-            run.value = float("inf")
+    space, (size, seed) = problem.space, run.origin
+    rng, cost = np.random.default_rng(seed), _cost(problem)
+    for shrinking in [0] * 4 + list(
+        np.arange(24) / 4 if cost > _CHEAP or not problem.is_exact else ()
+    ):
+        yield space.clipped(space.draw(rng, run.frequency, size / 3**shrinking))
+    if cost > _DEAR and (reference := problem.reference) is not None:
+        yield from (reference + (run.x - reference) / 2**halving for halving in range(1, 12))
 
 
-def _anchor(search: Search, run: Run, effort: int) -> None:
-    """Stabilise a run and confirm it, resuming while the check finds roots that were missed."""
-    for _ in range(6):
-        guarded(stabilize, search.problem, run, effort, search.workers.should_stop)
-        audit = search.offer(run.x) if run.value < 0 else None
-        if audit is None:
-            break
-        if audit.is_finite:
-            search.problem = search.problem.anchored(run.x)
-            return
-        if any(FEEDTHROUGH in finding.doubts for finding in audit.findings):
-            raise InputError(
-                f'objective "h2": {FEEDTHROUGH}, so its H2 norm is infinite. Use '
-                "strictly_proper=True, or weights that roll off"
-            )
-        if search.is_late:
-            break
-        search.problem = search.problem.refined([finding.points for finding in audit.findings])
-    run.value = max(run.value, 0.0)
+def _cost(problem: Problem) -> int:
+    return problem.eigenproblem_size * len(problem.abscissae)

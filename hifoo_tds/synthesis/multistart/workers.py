@@ -7,7 +7,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,9 +17,14 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from ..problem import Problem
-from .runs import Leg, Run, guarded, improve
+from .runs import Run
 
 logger = logging.getLogger(__name__)
+
+Task = Callable[..., Run]
+
+_POLL = 0.2  # Seconds. Without a timeout, a wait on Windows would not see Ctrl-C.
+_LATE_RESULTS = 0.5  # Seconds after the deadline for which an executor's results are awaited.
 
 _lock = threading.Lock()
 _users: list[Any] = []
@@ -86,38 +91,43 @@ class Workers:
         self.threads.shutdown(cancel_futures=True)
         self._closing = False
 
-    def improve(self, problem: Problem, runs: Sequence[Run], leg: Leg, iterations: int) -> None:
-        """Advance each run in place by one leg."""
-        if self.foreign is not None:
-            runs = self._elsewhere(self.foreign, problem, runs, leg, iterations)
-        # Interpreted code on small matrices holds the GIL, and threads would only contend for it.
-        released = problem.compiled or problem.has_large_eigenproblem
+    def map(self, task: Task, problem: Problem, runs: Sequence[Run], *more: object) -> list[Run]:
+        """Return ``task(problem, run, *more, stop)`` for each run.
+
+        After Ctrl-C, or once time is up, the runs that were not reached are returned as they are.
+        """
+        done: dict[Run, Run] = {}
 
         def work(run: Run) -> None:
             if not self.should_stop():
-                guarded(improve, problem, run, leg, iterations, self.should_stop)
+                done[run] = task(problem, run, *more, self.should_stop)
 
-        if self.count == 1 or len(runs) < 2 or not released:
-            for run in runs:
-                work(run)
-            return
-        futures = [self.threads.submit(work, run) for run in runs]
-        while wait(futures, 0.2).not_done:  # Without a timeout, Windows would not see Ctrl-C.
-            pass
-        for future in futures:
-            future.result()
-
-    def _elsewhere(
-        self, executor: Executor, problem: Problem, runs: Sequence[Run], leg: Leg, iterations: int
-    ) -> list[Run]:
-        """Send the runs to the user's executor, and return those that it lost."""
-        futures, lost = {}, list(runs)
         try:
-            for run in runs:
-                job = _Job(problem, run, leg, iterations, self.deadline)
+            if self.foreign is not None:
+                jobs = {run: _Job(task, problem, run, *more, self.deadline) for run in runs}
+                self._elsewhere(self.foreign, jobs, done)
+            left = [run for run in runs if run not in done]
+            # Work on small matrices holds the interpreter, and threads would only contend for it.
+            if self.count == 1 or len(left) < 2 or not problem.is_heavy:
+                for run in left:
+                    work(run)
+            else:
+                futures = [self.threads.submit(work, run) for run in left]
+                while wait(futures, _POLL).not_done:
+                    pass
+                for future in futures:
+                    future.result()
+        except KeyboardInterrupt:
+            self.interrupt.set()
+        return [done.get(run, run) for run in runs]
+
+    def _elsewhere(self, executor: Executor, jobs: dict[Run, _Job], done: dict[Run, Run]) -> None:
+        """Send the jobs to the user's executor, and add to `done` those that it does not lose."""
+        futures, last_call = {}, Deadline(self.deadline.when + _LATE_RESULTS)
+        try:
+            for run, job in jobs.items():
                 futures[executor.submit(job.work)] = run
-            # Runs that are still queued at the deadline need not be waited for.
-            while wait(futures, 0.2).not_done and not Deadline(self.deadline.when + 0.5)():
+            while wait(futures, _POLL).not_done and not last_call():
                 pass
         except BrokenExecutor as error:
             logger.warning("the executor is broken, so its work is done here: %s", error)
@@ -127,21 +137,19 @@ class Workers:
                     future.cancel()
                     continue
                 try:
-                    vars(run).update(vars(copy.deepcopy(future.result())))
-                    lost.remove(run)
+                    done[run] = copy.deepcopy(future.result())
                 except (Exception, CancelledError) as error:  # A fault of ours will recur here.
                     logger.warning("a worker failed, so its start is continued here: %r", error)
-        return lost
 
 
 class _Job:
-    """One leg, as a single object that an executor will not look into."""
+    """One task and its arguments, as a single object that an executor will not look into."""
 
-    def __init__(self, *parts: Any) -> None:
-        self.parts = parts
+    def __init__(self, task: Task, *arguments: object) -> None:
+        self.task, self.arguments = task, arguments
 
     def work(self) -> Run:
         # A copy is writable, whatever the transport did, and leaves the original for a retry.
-        parts = copy.deepcopy(self.parts)
+        arguments = copy.deepcopy(self.arguments)
         with one_blas_thread():
-            return guarded(improve, *parts)
+            return self.task(*arguments)

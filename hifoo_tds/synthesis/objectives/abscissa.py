@@ -2,8 +2,9 @@
 
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
-from ..surrogate.terms import RightmostRoot
-from .base import Objective, Sum
+from ..surrogate.recomputed import RightmostRoot
+from ..surrogate.term import Sum
+from .base import Objective
 from .true_loop import Finding, TrueLoop
 
 

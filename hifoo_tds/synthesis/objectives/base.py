@@ -8,10 +8,8 @@ from typing import ClassVar
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ..structures.parametrization import Parametrization
-from ..surrogate.terms import Term
+from ..surrogate.term import Sum
 from .true_loop import Finding, TrueLoop
-
-Sum = list[tuple[float, Term]]
 
 
 @dataclass(frozen=True, eq=False)

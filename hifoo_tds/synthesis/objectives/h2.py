@@ -9,8 +9,9 @@ from ...model.plant import Plant
 from ..structures.feedthrough import without_feedthrough
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
-from ..surrogate.terms import H2Quadrature
-from .base import Objective, Sum
+from ..surrogate.recomputed import H2Quadrature
+from ..surrogate.term import Sum
+from .base import Objective
 from .true_loop import Finding, TrueLoop
 
 FEEDTHROUGH = "the closed loop has a feedthrough from w to z"
@@ -28,7 +29,7 @@ class H2(Objective):
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         self.check_channels()
-        return [(1.0, H2Quadrature(AffineLoop(self.plant, space.order, space.delays)))]
+        return [(1.0, H2Quadrature(AffineLoop(self.plant, space.order, space.delays), space))]
 
     def verify(self, loop: TrueLoop) -> Finding:
         if h2.has_feedthrough(loop.form):

@@ -2,8 +2,10 @@
 
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
-from ..surrogate.terms import ExactGain, cached_gain
-from .base import Objective, Sum
+from ..surrogate.cached_gain import gain_term
+from ..surrogate.recomputed import ExactGain
+from ..surrogate.term import Sum
+from .base import Objective
 from .radius import resolvent_norm, resolvent_term
 from .true_loop import Finding, TrueLoop
 
@@ -20,7 +22,7 @@ class HInfinity(Objective):
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         self.check_channels()
         loop = AffineLoop(self.plant, space.order, space.delays)
-        gain = ExactGain(loop, paper=True) if paper else cached_gain(loop, space)
+        gain = ExactGain(loop, space, paper=True) if paper else gain_term(loop, space)
         return [(1.0, gain), *resolvent_term(self.robustness, self.plant, space)]
 
     def verify(self, loop: TrueLoop) -> Finding:

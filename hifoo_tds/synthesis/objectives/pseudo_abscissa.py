@@ -3,8 +3,9 @@
 from ...analysis.robustness.perturbation import pseudospectrum_edge
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import perturbed_loop
-from ..surrogate.terms import PseudospectrumEdge
-from .base import Objective, Sum
+from ..surrogate.recomputed import PseudospectrumEdge
+from ..surrogate.term import Sum
+from .base import Objective
 from .true_loop import Finding, TrueLoop
 
 

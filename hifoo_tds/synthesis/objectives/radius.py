@@ -6,8 +6,9 @@ from ...analysis.norms.hinf import Norm
 from ...model.plant import Plant
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import perturbed_loop
-from ..surrogate.terms import cached_gain
-from .base import Objective, Sum
+from ..surrogate.cached_gain import gain_term
+from ..surrogate.term import Sum
+from .base import Objective
 from .true_loop import Finding, TrueLoop
 
 
@@ -31,7 +32,7 @@ def resolvent_term(factor: float, plant: Plant, space: Parametrization) -> Sum:
     """Return the surrogate of `factor` times the resolvent's norm; nothing if that is zero."""
     if not (factor and plant.nstates + space.order):
         return []
-    return [(factor, cached_gain(perturbed_loop(plant, space.order, space.delays), space))]
+    return [(factor, gain_term(perturbed_loop(plant, space.order, space.delays), space))]
 
 
 def resolvent_norm(factor: float, loop: TrueLoop) -> list[tuple[float, Norm]]:

@@ -18,8 +18,7 @@ from ...model.plant import Plant
 
 NO_POINTS = np.zeros(0, complex)
 
-# A root count and a search for the rightmost root may take this many times a norm's boxes.
-_COUNT_BUDGET, _ROOT_BUDGET = 10, 5
+_ROOT_BUDGET = 5  # A search for the rightmost root may take this many times a norm's boxes.
 _PEAKS = 4  # Of each norm, this many of the highest are passed on to the surrogate.
 
 
@@ -51,10 +50,10 @@ class TrueLoop:
     def __init__(
         self, plant: Plant, controller: Controller, tol: float, budget: int | None
     ) -> None:
-        self.tol, self.budget = tol, budget
+        self.controller, self.tol, self.budget = controller, tol, budget
         self.system = close_loop(plant, controller)
         self.form = normalized_form(self.system)
-        self.verdict = stability(self.form, budget and _COUNT_BUDGET * budget)
+        self.verdict = stability(self.form)
 
     @cached_property
     def rightmost(self) -> Rightmost:

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
+from itertools import product
 
 import numpy as np
-from scipy.linalg import cdf2rdf, schur
 
-from ...kernels.jit import Real
-from ...model.controller import Controller
+from ...kernels.jit import Index, Real
+from ...model.controller import Controller, controller_from_matrix
+from ...model.delayed import DelayedMatrix, dense
 from ...model.errors import InputError
-from ..surrogate.affine import controller_of, matrix_of
+from .modes import modal
 from .scaling import Scaling
+
+# A level that keeps falling with the gain stops before an entry reaches a million. The plant's
+# units may make that far too little or too much, so the limit stays within these multiples of the
+# gain that would close the loop at the plant's fastest rate.
+_BUILDABLE, _LIMITS = 9e5, (1e3, 1e10)
 
 
 class Parametrization(ABC):
-    """Maps natural parameters q, which may have bounds, to the controller.
+    """Maps parameters x, which may have bounds, to the controller.
 
-    The optimiser sees unbounded parameters x. Each q is x itself, or a smooth function of x that
-    reaches its bounds exactly.
+    A map that is not `linear` overrides `moving`, `jacobian` and `curvature`. One that
+    `has_free_modes` may have its poles exchanged for others.
     """
 
-    linear = False  # Whether `matrices` is affine.
+    linear, has_free_modes = True, False
 
     def __init__(
         self, order: int, delays: Real, lower: Real, upper: Real, scaling: Scaling
@@ -34,27 +41,30 @@ class Parametrization(ABC):
         self.bounded = bool(np.isfinite([lower, upper]).any())
 
     @abstractmethod
-    def matrices(self, q: Real) -> Real:
+    def theta(self, x: Real) -> Real:
         """Return theta, with one matrix for each delay."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
-        """Return a random q with dynamics near the frequency `w`, and loop gain `size` there."""
+        """Return a random x with dynamics near the frequency `w`, and loop gain `size` there."""
 
     @abstractmethod
-    def typical(self, q: Real | None, w: float) -> Real:
+    def typical(self, x: Real | None, w: float) -> Real:
         """Return how far each parameter must move to matter at the frequency `w`."""
 
     @abstractmethod
     def fit(self, controller: Controller) -> Real:
-        """Return the q that comes closest to a controller of the right order."""
+        """Return the x that comes closest to a controller of the right order."""
 
-    def gains(self, q: Real) -> dict[str, Real]:
+    def gains(self, x: Real) -> dict[str, Real]:
         """Name the parameters for the user."""
         return {}
 
-    def tidied(self, x: Real) -> Real:
-        """Return the same transfer function in a clearer realisation, if the structure has one."""
+    def tidied(self, x: Real, *, scaled: bool) -> Real:
+        """Return the same transfer function in a clearer realisation, if the structure has one.
+
+        It is balanced in the user's units, or if `scaled` in those that the search works in.
+        """
         return x
 
     @property
@@ -64,86 +74,83 @@ class Parametrization(ABC):
     @cached_property
     def unit(self) -> Real:
         """The parameters' sizes in the middle of the band."""
-        return self.typical(None, float(np.sqrt(np.prod(self.scaling.band))))
+        return self.typical(None, self.scaling.middle)
 
     @cached_property
     def affine(self) -> tuple[Real, Real]:
         """The offset and the basis of a linear map."""
-        offset = self.matrices(np.zeros(self.size))
-        basis = [(self.matrices(e) - offset).ravel() for e in np.eye(self.size)]
+        offset = self.theta(np.zeros(self.size))
+        basis = [(self.theta(e) - offset).ravel() for e in np.eye(self.size)]
         return offset, np.array(basis).reshape(self.size, offset.size)
 
     @cached_property
     def pattern(self) -> Real:
         """A small generic theta, nonzero wherever the structure allows."""
         rng = np.random.default_rng(0)
-        return self.theta(self.unbounded(self.draw(rng, self.scaling.band[0], 0.01), 0.01))
+        return self.theta(self.clipped(self.draw(rng, self.scaling.band[0], 0.01), 0.01))
 
-    def theta(self, x: Real) -> Real:
-        return self.matrices(self.natural(x)[0])
+    @cached_property
+    def moving(self) -> Index:
+        """Where in the flattened theta the entries lie that depend on the parameters."""
+        return np.flatnonzero(self.affine[1].any(axis=0))
+
+    @cached_property
+    def entries(self) -> Index:
+        """The same as rows of (delay, row, column)."""
+        return np.column_stack(np.unravel_index(self.moving, self.pattern.shape))
+
+    @cached_property
+    def entry_sizes(self) -> Real:
+        """The moving entries' typical sizes, in the middle of the band."""
+        return self._entry_sizes(self.scaling.middle)
+
+    @cached_property
+    def entry_limits(self) -> Real:
+        """The sizes beyond which the entries can hardly be built."""
+        fast = np.maximum(self.entry_sizes, self._entry_sizes(self.scaling.high))
+        return np.clip(_BUILDABLE, _LIMITS[0] * fast, _LIMITS[1] * fast)
+
+    def _entry_sizes(self, w: float) -> Real:
+        sizes = self.typical(None, w) @ abs(self.jacobian(self.clipped(self.centre(w))))
+        return np.where(sizes > 0, sizes, np.inf)
+
+    def centre(self, w: float) -> Real:
+        """Return parameters of a typical size for the frequency `w`."""
+        return self.typical(None, w)
+
+    def scale(self, x: Real, w: float) -> Real:
+        """Return how far each parameter must move from `x` to matter, if its bounds allow that."""
+        room = (self.upper - self.lower) / 2
+        return np.minimum(self.typical(x, w), np.where(room > 0, room, np.inf))
+
+    def moving_part(self, theta: Real) -> Real:
+        return theta.take(self.moving)
 
     def controller(self, x: Real) -> Controller:
         return controller_of(self.theta(x), self.order, self.delays)
 
     def jacobian(self, x: Real) -> Real:
-        """Return the derivatives of theta's entries, with one row for each parameter."""
-        if self.linear and not self.bounded:
-            return self.affine[1]
-        q, slope = self.natural(x)
-        if self.linear:
-            return slope[:, None] * self.affine[1]
-        steps = np.diag(1e-5 * np.maximum(abs(q), 1e-2 * self.unit))
-        # The differences stay inside the bounds, outside which the map may mean nothing.
-        above, below = np.minimum(q + steps, self.upper), np.maximum(q - steps, self.lower)
-        pairs = zip(above, below, strict=True)
-        changes = np.array([(self.matrices(a) - self.matrices(b)).ravel() for a, b in pairs])
-        return changes * (slope / np.maximum(np.diag(above - below), 1e-300))[:, None]
+        """Return the derivatives of the moving entries, with one row for each parameter."""
+        return self._basis
 
-    def pull(self, x: Real, gradient: Real) -> Real:
-        """Turn a gradient by theta into one by x."""
-        return self.jacobian(x) @ gradient.ravel()
+    def curvature(self, x: Real, weights: Real) -> Real | float:
+        """Return the weighted sum of the moving entries' Hessians."""
+        return 0.0
 
-    def natural(self, x: Real) -> tuple[Real, Real]:
-        """Return q and dq/dx."""
-        q, slope = x.copy(), np.ones(len(x))
-        if self.bounded:
-            both, single, edge, sign, half = self._bounds
-            q[both] = edge[both] + half * (1 + np.sin(x[both] / (half + 1e-300)))
-            slope[both] = np.cos(x[both] / (half + 1e-300)) * (half > 0)
-            unit = self._knee[single]
-            length = np.hypot(x[single], unit)
-            q[single] = edge[single] + sign * x[single] ** 2 / (length + unit)
-            slope[single] = sign * x[single] / length
-            q = np.clip(q, self.lower, self.upper)
-        return q, slope
-
-    def unbounded(self, q: Real, margin: float = 0.0) -> Real:
-        """Return an x for `q`, at least `margin` units inside the bounds, where dq/dx is not 0."""
+    def clipped(self, x: Real, margin: float = 0.0) -> Real:
+        """Return the nearest parameters that lie `margin` units inside the bounds."""
         room = margin * np.minimum(self.unit, self.upper - self.lower)
-        x = np.clip(q, self.lower + room, self.upper - room)
-        if self.bounded:
-            both, single, edge, sign, half = self._bounds
-            x[both] = half * np.arcsin(np.clip((x[both] - edge[both]) / (half + 1e-300) - 1, -1, 1))
-            depth = sign * (x[single] - edge[single])
-            x[single] = np.sqrt(depth * (depth + 2 * self._knee[single]))
-        return x
+        return np.clip(x, self.lower + room, self.upper - room)
 
     @cached_property
-    def _knee(self) -> Real:
-        return 0.1 * self.unit
-
-    @cached_property
-    def _bounds(self) -> tuple[np.ndarray, np.ndarray, Real, Real, Real]:
-        below, above = np.isfinite(self.lower), np.isfinite(self.upper)
-        both, single = below & above, below ^ above
-        edge, sign = np.where(below, self.lower, self.upper), np.where(below, 1.0, -1.0)[single]
-        return both, single, edge, sign, (self.upper - self.lower)[both] / 2
+    def _basis(self) -> Real:
+        return self.affine[1][:, self.moving]
 
 
 class Entries(Parametrization):
     """The parameters are the entries of theta that are NaN in a template."""
 
-    linear = True
+    has_free_modes = True
 
     def __init__(
         self, template: Real, order: int, delays: Real, lower: Real, upper: Real, scaling: Scaling
@@ -151,9 +158,9 @@ class Entries(Parametrization):
         self.template, self.free = template, np.isnan(template)
         super().__init__(order, delays, lower[self.free], upper[self.free], scaling)
 
-    def matrices(self, q: Real) -> Real:
+    def theta(self, x: Real) -> Real:
         theta = self.template.copy()
-        theta[self.free] = q
+        theta[self.free] = x
         return theta
 
     def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
@@ -169,30 +176,29 @@ class Entries(Parametrization):
                 theta[0, i, i + 1], theta[0, i + 1, i] = turn, -turn
         return theta[self.free]
 
-    def typical(self, q: Real | None, w: float) -> Real:
-        k, poles = self.order, np.full(self.order, w)
-        if q is not None:
-            poles = np.maximum(abs(np.diagonal(self.matrices(q)[0])[:k]), w / 5)
-        return np.broadcast_to(self._sizes(poles, w), self.template.shape)[self.free]
+    def typical(self, x: Real | None, w: float) -> Real:
+        k = self.order
+        rates = np.full(k, w) if x is None else abs(np.diagonal(self.theta(x)[0])[:k])
+        sizes = self._sizes(np.maximum(rates, w / 5), w)
+        # Coupling a slow mode to a fast one would shift it far, and to second order only. So the
+        # couplings are kept near the slower rate, which keeps a near-integrator in place.
+        rates = rates + 1e-3 * self.scaling.low
+        slower, faster = np.minimum.outer(rates, rates), np.maximum.outer(rates, rates)
+        sizes[:k, :k] = np.where(np.eye(k), sizes[:k, :k], slower**0.75 * faster**0.25)
+        return np.broadcast_to(sizes, self.template.shape)[self.free]
 
     def fit(self, controller: Controller) -> Real:
         return stacked(controller, self.delays)[self.free]
 
-    def tidied(self, x: Real) -> Real:
+    def tidied(self, x: Real, *, scaled: bool) -> Real:
         """Use modal coordinates, in which slow and fast states do not blur each other."""
         k, theta = self.order, self.theta(x)
-        fixed = ~self.free[:, :k].all() or ~self.free[:, :, :k].all()
-        if not k or fixed or self.bounded or len(self.delays) > 1:
+        ties = ~self.free[0, :k, k:].all() or ~self.free[0, k:, :k].all()
+        if not k or ties or self.bounded or len(self.delays) > 1:
             return x
-        A, B, C = theta[0, :k, :k], theta[0, :k, k:], theta[0, k:, :k]
-        modal, V = cdf2rdf(*np.linalg.eig(A))
-        if np.linalg.cond(V) > 1e3:  # Poles nearly coincide.
-            modal, V = schur(A)
-        inputs, outputs = np.linalg.solve(V, B), C @ V
-        driven, seen = np.linalg.norm(inputs, axis=1), np.linalg.norm(outputs, axis=0)
-        scale = np.sqrt(np.divide(driven, seen, out=np.ones(k), where=driven * seen > 0))
-        A[:], B[:], C[:] = modal * scale / scale[:, None], inputs / scale[:, None], outputs * scale
-        return theta[self.free]
+        sizes = self._sizes(np.full(k, self.scaling.middle), self.scaling.middle) if scaled else 1.0
+        clear = (modal(theta[0] / sizes, k) * sizes)[None]
+        return clear[self.free] if np.array_equal(self.theta(clear[self.free]), clear) else x
 
     def _sizes(self, poles: Real, w: float) -> Real:
         """The entries' sizes in a balanced controller with these poles."""
@@ -202,12 +208,11 @@ class Entries(Parametrization):
 
 
 class Restricted(Parametrization):
-    """A linear map, confined to the parameters ``origin + directions @ q``."""
-
-    linear = True
+    """A linear map, confined to the parameters ``origin + directions @ x``."""
 
     def __init__(self, whole: Parametrization, origin: Real, directions: Real) -> None:
         self.whole, self.origin, self.directions = whole, origin, directions
+        self.has_free_modes = whole.has_free_modes
         self._inverse = np.linalg.pinv(directions / whole.unit[:, None]) / whole.unit
         # A direction that is one parameter alone keeps its bounds; the others have none.
         alone = (directions != 0).sum(axis=0) == 1
@@ -216,32 +221,47 @@ class Restricted(Parametrization):
         upper = np.where(alone, whole.upper[index], np.inf)
         super().__init__(whole.order, whole.delays, lower, upper, whole.scaling)
 
-    def matrices(self, q: Real) -> Real:
-        return self.whole.matrices(self.origin + self.directions @ q)
+    def theta(self, x: Real) -> Real:
+        return self.whole.theta(self.origin + self.directions @ x)
 
     def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
         return self._inverse @ (self.whole.draw(rng, w, size) - self.origin)
 
-    def typical(self, q: Real | None, w: float) -> Real:
-        whole = None if q is None else self.origin + self.directions @ q
+    def typical(self, x: Real | None, w: float) -> Real:
+        whole = None if x is None else self.origin + self.directions @ x
         return np.linalg.norm(self._inverse * self.whole.typical(whole, w), axis=1)
 
     def fit(self, controller: Controller) -> Real:
         return self._inverse @ (self.whole.fit(controller) - self.origin)
 
-    def gains(self, q: Real) -> dict[str, Real]:
-        return self.whole.gains(self.origin + self.directions @ q)
+    def gains(self, x: Real) -> dict[str, Real]:
+        return self.whole.gains(self.origin + self.directions @ x)
+
+
+def controller_of(theta: Real, order: int, delays: Real) -> Controller:
+    """Split `theta` into a controller."""
+    whole = DelayedMatrix.of(zip(delays, theta, strict=True), theta.shape[1:])
+    return controller_from_matrix(whole, order)
+
+
+def matrix_of(controller: Controller) -> DelayedMatrix:
+    """Join a controller's blocks into ``[A B; C D]``."""
+    K = controller.system
+    return DelayedMatrix.block([[K.A, K.B], [K.C, K.D]])
 
 
 def stacked(controller: Controller, delays: Real) -> Real:
     """Return the controller's theta, with one matrix for each of `delays`."""
-    whole = matrix_of(controller)
-    theta = np.zeros((len(delays), *whole.shape))
-    for h, term in whole:
-        slot = abs(delays - h).argmin()
-        if not np.isclose(delays[slot], h, rtol=1e-14, atol=0):
-            raise InputError(
-                f"the controller has the delay {h:g}, but its structure has only {delays.tolist()}"
-            )
-        theta[slot] += term
+    K, k = controller.system, controller.order
+    theta = np.zeros((len(delays), k + K.noutputs, k + K.ninputs))
+    places = product((slice(k), slice(k, None)), repeat=2)
+    for block, (rows, columns) in zip((K.A, K.B, K.C, K.D), places, strict=True):
+        for h, term in block:
+            slot = abs(delays - h).argmin() if h else 0
+            if not math.isclose(delays[slot], h, rel_tol=1e-14):
+                raise InputError(
+                    f"the controller has the delay {h:g}, but its structure has only "
+                    f"{delays.tolist()}"
+                )
+            theta[slot, rows, columns] += dense(term)
     return theta

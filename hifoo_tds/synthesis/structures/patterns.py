@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 
 from ...kernels.jit import Real
 from ...model.blocks import read_delays, real_array
-from ...model.controller import Controller
 from ...model.errors import InputError
-from ..surrogate.affine import matrix_of
-from .parametrization import Entries, Parametrization, stacked
+from .modes import tridiagonal
+from .parametrization import Entries, Parametrization
 from .scaling import Scaling
 
 Bounds = float | Mapping[str, ArrayLike] | None
@@ -129,78 +128,11 @@ class Decentralized(Structure):
         return Pattern(A, B, C, None if self.strictly_proper else D)._bind(scaling)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Parametric(Structure):
-    """Any smooth map from parameters to a controller.
+def full(order: int, ncon: int, nmeas: int, strictly_proper: bool, *, banded: bool) -> Pattern:
+    """Return the structure that holds every controller of an order.
 
-    Parameters
-    ----------
-    function : callable
-        From a 1-D array to a `Controller`, always with the same order and delays. It is
-        differentiated numerically.
-    start : array_like
-        The first start. It also tells the parameters' sizes.
-    lower, upper : array_like, optional
+    If `banded`, A is tridiagonal. That loses no transfer function, and saves most parameters.
     """
-
-    function: Callable[[Real], Controller]
-    start: ArrayLike
-    lower: ArrayLike | None = None
-    upper: ArrayLike | None = None
-
-    def _bind(self, scaling: Scaling) -> Parametrization:
-        return UserFunction(self, scaling)
-
-
-class UserFunction(Parametrization):
-    """The map of a `Parametric` structure."""
-
-    def __init__(self, structure: Parametric, scaling: Scaling) -> None:
-        self.function, self.start = structure.function, real_array("start", structure.start).ravel()
-        lower, upper = bounds_for(structure, "parameters", ["parameters"], self.start.shape)
-        # A term that is zero at the start shows its delay only a little way off.
-        nearby = np.random.default_rng(0).normal(
-            self.start, 1e-3 * self.typical(None, 1), (3, len(lower))
-        )
-        probes = [self.function(q) for q in np.clip([self.start, *nearby], lower, upper)]
-        for K in probes:
-            if not isinstance(K, Controller) or K.system.D.shape != scaling.channels.shape:
-                nu, ny = scaling.channels.shape
-                raise InputError(
-                    f"function: expected it to return a Controller with {ny} input(s) and {nu} "
-                    f"output(s), found {K!r}"
-                )
-        shapes = {(K.order, matrix_of(K).delays) for K in probes[1:]}
-        if len(shapes) > 1 or probes[0].order != probes[1].order:
-            raise InputError("function: expected it to keep the order and the delays fixed")
-        delays = np.unique([0.0, *(h for K in probes for h in matrix_of(K).delays)])
-        super().__init__(probes[0].order, delays, lower, upper, scaling)
-
-    def matrices(self, q: Real) -> Real:
-        return stacked(self.function(q.copy()), self.delays)
-
-    def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
-        return rng.normal(self.start, size * self.unit)
-
-    def typical(self, q: Real | None, w: float) -> Real:
-        return np.where(self.start == 0, 1.0, abs(self.start))
-
-    def fit(self, controller: Controller) -> Real:
-        from scipy.optimize import least_squares  # Slow to import.
-
-        target = stacked(controller, self.delays)
-        tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-15)
-        x = self.unbounded(self.start, 0.01)
-        return self.natural(
-            least_squares(lambda x: (self.theta(x) - target).ravel(), x, **tight).x
-        )[0]
-
-    def gains(self, q: Real) -> dict[str, Real]:
-        return {"parameters": q}
-
-
-def full(order: int, ncon: int, nmeas: int, strictly_proper: bool) -> Pattern:
-    """Return the structure in which every entry is free."""
     if isinstance(order, bool) or not isinstance(order, Integral) or not 0 <= order <= 100:
         raise InputError(f"order: expected an integer from 0 to 100, found {order!r}")
     if strictly_proper and not order:
@@ -208,7 +140,7 @@ def full(order: int, ncon: int, nmeas: int, strictly_proper: bool) -> Pattern:
             "order: a strictly proper controller of order 0 is zero; expected 1 or more"
         )
     A, B, C, D = (np.full((r, c), np.nan) for r in (order, ncon) for c in (order, nmeas))
-    return Pattern(A, B, C, None if strictly_proper else D)
+    return Pattern(tridiagonal(A) if banded else A, B, C, None if strictly_proper else D)
 
 
 def numbers(name: str, value: Any) -> Real:

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...analysis.forms.scales import frequency_range
-from ...kernels.jit import Real
+from ...analysis.forms.scales import frequency_range, own_rates
+from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
+from ...kernels.jit import Complex, Real
 from ...model.plant import Plant, control_path
+
+_PER_DECADE = 4  # Samples of the gain from u to y.
+_ROUNDING = 1e-13
+_RESPONSIVE = 1e-4  # Where that gain has fallen to this share, a controller no longer acts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,25 +26,38 @@ class Scaling:
 
     A controller with the gain ``outer(controls, measurements) / magnitude`` at some frequency
     makes the loop gain there about 1.
+
+    Attributes
+    ----------
+    low, high
+        The slowest and the fastest rate of the plants, with their weights.
+    loop_low, loop_high
+        The same for the states between u and y.
+    given_speed
+        The fastest pole of the user's initial controllers, which no default may rule out.
     """
 
     low: float
     high: float
+    loop_low: float
+    loop_high: float
     frequencies: Real
     magnitudes: Real
     controls: Real
     measurements: Real
+    given_speed: float = 0.0
 
     @classmethod
     def of(cls, plants: Sequence[Plant]) -> Scaling:
         """Measure the plants."""
         ranges = np.array([frequency_range(plant.system) for plant in plants])
         low, high = ranges[:, 0].min(), ranges[:, 1].max()
-        w = np.geomspace(low / 2, 2 * high, 15)
+        paths = [normalized_form(control_path(plant)) for plant in plants]
+        own = np.array([rates for path in paths for rates in _own_range(path)] or [low, high])
+        w = np.geomspace(low / 2, 2 * high, max(15, round(_PER_DECADE * np.log10(high / low))))
         # Just right of the axis, a resonance does not pass for the typical gain.
-        paths = map(control_path, plants)
         s = 1j * w + 0.2 * np.minimum(w, low)
-        sizes = np.nan_to_num(np.max([abs(path(s)) for path in paths], axis=0))
+        sizes = np.nan_to_num(np.max([_gains(path, s) for path in paths], axis=0))
         typical = np.exp(np.log(sizes + 1e-4 * sizes.max(axis=0) + 1e-300).mean(axis=0))
         typical[typical < 1e-290] = 0.0
         y, u = np.ones(len(typical)), np.ones(typical.shape[1])
@@ -46,24 +67,62 @@ class Scaling:
         magnitudes = np.linalg.norm(sizes * y[:, None] * u, axis=(1, 2))
         if not magnitudes.all():
             magnitudes = np.ones(len(w))
-        return cls(float(low), float(high), w, magnitudes, u, y)
+        return cls(float(low), float(high), own.min(), own.max(), w, magnitudes, u, y)
 
     @property
     def channels(self) -> Real:
         """The relative sizes of a gain's entries."""
         return np.outer(self.controls, self.measurements)
 
+    @cached_property
+    def fastest(self) -> float:
+        """The highest of the frequencies at which the plant still responds."""
+        least = _RESPONSIVE / self.gain(self.loop_low / 2)
+        last = np.flatnonzero(self.magnitudes >= least)[-1]
+        return float(self.frequencies[min(last + 1, len(self.frequencies) - 1)])
+
     @property
     def band(self) -> tuple[float, float]:
-        """The frequencies, leaving out those at which the plant no longer responds."""
-        responsive = np.flatnonzero(self.magnitudes >= 1e-4 * self.magnitudes[0])[-1]
-        return self.frequencies[0], self.frequencies[min(responsive + 1, len(self.frequencies) - 1)]
+        """Where the loop most likely acts. A weight's poles often lie far from there."""
+        return self.loop_low / 2, min(2 * self.loop_high, self.fastest)
+
+    @property
+    def middle(self) -> float:
+        return math.sqrt(math.prod(self.band))
 
     def gain(self, w: float) -> float:
         """Return the factor that makes the loop gain 1 at `w`."""
         return float(
             np.exp(-np.interp(np.log(w), np.log(self.frequencies), np.log(self.magnitudes)))
         )
+
+
+def _gains(path: SemiExplicitForm, s: Complex) -> Real:
+    """Return the response's moduli, with zeros for a channel that holds only rounding errors."""
+    n, G = path.n, path.matrix(s)
+    X = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
+    gains = abs(G[:, n:, n:] - G[:, n:, :n] @ X)
+    noise = _ROUNDING * abs(G[:, n:, :n]).sum(2)[:, :, None] * abs(X).sum(1)[:, None]
+    return gains * (gains > noise).any(axis=0)
+
+
+def _own_range(form: SemiExplicitForm) -> tuple[float, ...]:
+    """Return the range of the states that u drives and y sees; nothing if they have no rate."""
+    n, linked = form.n, np.asarray(form.terms.any(axis=0))
+    kept = _reached(linked[:n, :n], linked[:n, n:]) & _reached(linked[:n, :n].T, linked[n:, :n].T)
+    both = np.append(kept, np.ones(max(linked.shape) - n, bool))
+    terms = form.terms[:, both[: len(linked)]][:, :, both[: linked.shape[1]]]
+    used = terms.any(axis=(1, 2)) | (form.delays == 0)
+    part = SemiExplicitForm(terms[used], form.delays[used], kept.sum(), kept[: form.nd].sum())
+    rates = own_rates(part)
+    return (rates.min(), rates.max()) if rates.size else ()
+
+
+def _reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    reached = np.asarray(sources.any(axis=1))
+    while (more := links[:, reached].any(axis=1) & ~reached).any():
+        reached |= more
+    return reached
 
 
 def _reciprocal(sizes: Real) -> Real:

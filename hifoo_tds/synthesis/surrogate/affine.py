@@ -8,9 +8,9 @@ from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from ...analysis.robustness.perturbation import perturbed_ports
 from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
-from ...model.controller import Controller, controller_from_matrix
 from ...model.delayed import DelayedMatrix
 from ...model.plant import Plant
+from ..structures.parametrization import Parametrization, controller_of
 
 
 class AffineLoop:
@@ -48,6 +48,10 @@ class AffineLoop:
         rows, columns = self.open.terms.shape[1:]
         return (rows - self.open.n) * (columns - self.open.n)
 
+    def resized(self, order: int) -> AffineLoop:
+        """Return the loop for controllers of another order."""
+        return AffineLoop(self.plant, order, self.delays, self.ports)
+
     def at(self, theta: Real) -> SemiExplicitForm:
         """Return the loop, not normalised."""
         terms = self.base.terms.copy()
@@ -72,13 +76,21 @@ def perturbed_loop(plant: Plant, order: int, delays: Real) -> AffineLoop:
     return AffineLoop(Plant(**blocks, B1=ports.B, C1=ports.C), order, delays, 1.0)
 
 
-def controller_of(theta: Real, order: int, delays: Real) -> Controller:
-    """Split `theta` into a controller."""
-    whole = DelayedMatrix.of(zip(delays, theta, strict=True), theta.shape[1:])
-    return controller_from_matrix(whole, order)
+def barrier_loop(plant: Plant, space: Parametrization) -> AffineLoop:
+    """Return the loop from disturbances of the controller's equations to all that it reads.
 
-
-def matrix_of(controller: Controller) -> DelayedMatrix:
-    """Join a controller's blocks into ``[A B; C D]``."""
-    K = controller.system
-    return DelayedMatrix.block([[K.A, K.B], [K.C, K.D]])
+    Every root that a controller can move is a pole of that, even one that cancels from w to z.
+    """
+    scaling = space.scaling
+    root = np.sqrt(scaling.gain(scaling.middle))
+    inward = DelayedMatrix.constant(np.diag(root * scaling.controls))
+    outward = DelayedMatrix.constant(np.diag(root * scaling.measurements))
+    disturbed = Plant(
+        **{name: getattr(plant, name) for name in ("E", "A", "B2", "C2", "D22")},
+        B1=plant.B2 @ inward,
+        C1=outward @ plant.C2,
+        D11=outward @ plant.D22 @ inward,
+        D12=outward @ plant.D22,
+        D21=plant.D22 @ inward,
+    )
+    return AffineLoop(disturbed, space.order, space.delays, scaling.middle**0.5)

@@ -16,7 +16,6 @@ from ...kernels.sampled.response import Response, with_grid
 from ...kernels.sampled.torus import Torus
 from ..structures.scaling import Scaling
 from .affine import AffineLoop
-from .metric import Outline
 
 _DEGREE = 16
 _NODES, _WEIGHTS, _ = chebyshev(_DEGREE)
@@ -43,7 +42,6 @@ class Cache:
         self.gain0 = self._regularizing_gain()
         self._sampled: dict[tuple[float, float], tuple[Complex, Real]] = {}
         self.response = self._build()
-        self.outline = Outline.of(self.response)
         self.torus = _torus(loop, pattern, self.shift)
 
     def refined(self, frequencies: Real) -> Cache:

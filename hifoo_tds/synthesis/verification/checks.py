@@ -7,27 +7,39 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Complex
+from ...kernels.jit import Complex, Real
 from ...model.controller import Controller
 from ..objectives.base import Objective
 from ..objectives.true_loop import NO_POINTS, Finding, TrueLoop
 from ..problem import Problem
-from ..surrogate.affine import matrix_of
 
 
 @dataclass(frozen=True, eq=False)
-class Audit:
-    """What is true of one controller."""
+class Verification:
+    """What is true of one controller.
+
+    Attributes
+    ----------
+    violations, excess
+        By how much each bound is exceeded, and the sum of those as shares of their bounds.
+    worst
+        The finding for the objective, with the controller penalty.
+    cost
+        What the problem minimises: that value, or for a given level the controller's size.
+    """
 
     controller: Controller
     loops: Sequence[TrueLoop]
     findings: Sequence[Finding]
     violations: tuple[float, ...]
+    excess: float
     worst: Finding
+    cost: float
 
     @classmethod
-    def of(cls, problem: Problem, controller: Controller, tol: float, budget: int | None) -> Audit:
+    def of(cls, problem: Problem, x: Real, tol: float, budget: int | None) -> Verification:
         """Close every loop and measure it, to the relative accuracy `tol`."""
+        controller = problem.space.controller(x)
         loops = [TrueLoop(goal.plant, controller, tol, budget) for goal in problem.goals]
         findings = [
             _finding(goal, loop, problem.decay_rate)
@@ -38,12 +50,21 @@ class Audit:
         free = [(g, f) for g, f in pairs if g.bound is None]
         aims = [f for g, f in free if g.is_minimized] or [f for _, f in free]
         worst = max(aims, key=lambda finding: finding.value, default=Finding(0.0))
-        extra = problem.controller_penalty * float(np.linalg.norm(matrix_of(controller).stack()))
+        extra = problem.controller_penalty * float(np.linalg.norm(problem.space.theta(x)))
         lower, upper = (
             np.max([getattr(f, b) for f in aims or [worst]]) for b in ("lower", "upper")
         )
         worst = worst._replace(value=worst.value + extra, lower=lower + extra, upper=upper + extra)
-        return cls(controller, loops, findings, violations, worst)
+        units = [problem.unit_of(g.bound, g.weight) for g, _ in pairs if g.bound is not None]
+        excess, cost = float(np.sum(np.divide(violations, units))), worst.value
+        if problem.level is not None:
+            excess, cost = excess + (cost > problem.level), problem.size(x)
+        return cls(controller, loops, findings, violations, excess, worst, cost)
+
+    @property
+    def peaks(self) -> list[float]:
+        """The frequencies of the peaks and roots that decide the goals, the objective's first."""
+        return [abs(point) for finding in (self.worst, *self.findings) for point in finding.points]
 
     @property
     def is_finite(self) -> bool:
@@ -52,7 +73,7 @@ class Audit:
 
     def rank(self, handicap: float) -> tuple[float, float]:
         """Return a key that sorts better controllers first, with the value raised by a share."""
-        return sum(self.violations), self.worst.value + handicap * abs(self.worst.value)
+        return self.excess, self.cost + handicap * abs(self.cost)
 
     def missed(self, believed: Sequence[float], scale: float) -> list[Complex]:
         """Return, for each goal that the optimiser took for better than it is, what it missed."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...analysis.forms.semi_explicit import normalized_form
+from ...analysis.spectrum.estimates import newton
 from ...analysis.spectrum.roots import search_roots
 from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
@@ -46,21 +47,7 @@ def _fixed_mode(plant: Plant, controller: Controller, rate: float) -> str:
     return ""
 
 
-def has_runaway_gain(problem: Problem, x: Real) -> bool:
-    """Whether the optimum seems to lie where the controller's gain or speed is infinite."""
-    space, scaling = problem.space, problem.space.scaling
-    theta, k = space.theta(x), space.order
-    controller = space.controller(x).system(scaling.frequencies * (0.2 + 1j))
-    loop_gains = np.linalg.norm(controller / scaling.channels, axis=(1, 2)) * scaling.magnitudes
-    speed = abs(np.linalg.eigvals(theta[0, :k, :k])).max(initial=0.0)
-    if loop_gains[-1] > 300 or speed > 1e4 * scaling.high:
-        return True
-    if space.bounded or not space.linear or not any(problem.terms):
-        return False
-    # Otherwise try it: do ten times the gain do at least as well, and a tenth of it worse?
-    basis = space.affine[1]
-    outputs = np.zeros_like(theta)
-    outputs[:, k:] = 1.0
-    scaled, merit = basis @ outputs.ravel() != 0, problem.merit()
-    lower, here, higher = (merit(np.where(scaled, factor * x, x))[0] for factor in (0.1, 1, 10))
-    return bool(higher <= here < lower - 1e-9 * abs(here))
+def is_open_loop_root(plant: Plant, root: complex) -> bool:
+    """Whether a root of the closed loop is one that the plant has too, such as a weight's pole."""
+    limits, errors = newton(normalized_form(plant.system), np.array([root]), 1e-9 * abs(root), 1e-9)
+    return bool(np.isfinite(errors[0]) and abs(limits[0] - root) <= 1e-4 * abs(root))

@@ -1,9 +1,8 @@
-"""The closed-loop quantities as the optimiser sees them: fast, with gradients, and unchecked."""
+"""The closed-loop quantities that are computed afresh for each controller, with their gradients."""
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable
+from abc import abstractmethod
 from typing import Self
 
 import numpy as np
@@ -18,82 +17,53 @@ from ...analysis.robustness.perturbation import pseudospectrum_edge
 from ...analysis.spectrum.estimates import estimate_roots, history_size, newton
 from ...analysis.spectrum.stability import stability
 from ...kernels.jit import Complex, Real
-from ...kernels.sampled.descent import norm_function
-from ...kernels.sampled.response import workspace
+from ...model.errors import InputError
 from ..structures.parametrization import Parametrization
 from .affine import AffineLoop
-from .cache import Cache
-
-Evaluator = Callable[[Real], tuple[float, Real]]
+from .term import OUTSIDE, Evaluation, Pieces, Term
 
 
-class Term:
-    """A function of theta. It never changes; `refined` and `anchored` return new ones."""
+class Recomputed(Term):
+    """A term with one piece and no curvature, which BFGS can minimise."""
 
-    def __init__(self, loop: AffineLoop) -> None:
+    has_curvature = False
+
+    def __init__(self, loop: AffineLoop, space: Parametrization) -> None:
+        super().__init__(space)
         self.loop = loop
 
-    def evaluate(self, theta: Real) -> tuple[float, Real]:
-        """Return the value and its gradient. The value is inf outside the domain."""
-        raise NotImplementedError
-
-    def evaluator(self) -> Evaluator:
-        """Return `evaluate` for repeated use by one thread."""
-        return self.evaluate
-
-    def refined(self, missed: Complex) -> Term:
-        """Return a term that no longer overlooks these peaks (as jw) or roots."""
-        return self
-
-    def anchored(self, theta: Real) -> Term:
-        """Return a term that knows `theta` to be stabilising."""
-        return self
-
-
-class CachedGain(Term):
-    """The strong H-infinity norm, from the cached response."""
-
-    def __init__(self, loop: AffineLoop, space: Parametrization, shift: float = 0.0) -> None:
-        super().__init__(loop)
-        self.cache = Cache(loop, space.pattern, space.scaling, shift)
-        self.response, self.shape = self.cache.response, space.pattern.shape
+    @abstractmethod
+    def with_gradient(self, theta: Real) -> tuple[float, Real]:
+        """Return the value and its gradient by theta. The value is inf outside the domain."""
 
     @property
-    def seconds(self) -> float:
-        """Roughly what an evaluation costs, from the sizes alone, so that it is reproducible."""
-        (rows, columns), size = self.response.values.shape[2:], self.shape[1]
-        block = 300 + rows * columns * (size + min(rows, columns)) + size**2 * (size + columns)
-        return 1.5e-9 * block * (len(self.response.grid) + 12) + 3e-7 * len(self.cache.torus.grid)
+    def is_exact(self) -> bool:
+        return not self.loop.base.max_delay
 
-    def evaluate(self, theta: Real) -> tuple[float, Real]:
-        return self.evaluator()(theta)
+    def resized(self, space: Parametrization) -> Term:
+        return self.changed(space=space, loop=self.loop.resized(space.order))
 
-    def evaluator(self) -> Evaluator:
-        return norm_function(self.response, self.cache.torus, workspace(self.response, self.shape))
-
-    def refined(self, missed: Complex) -> Self:
-        finer = copy.copy(self)
-        finer.cache = self.cache.refined(abs(missed.imag))
-        return finer
-
-    def anchored(self, theta: Real) -> Term:
-        response = self.cache.response
-        space = workspace(response, self.shape)
-        if norm_function(response, self.cache.torus, space)(theta)[0] == np.inf:
-            return ExactGain(self.loop, paper=False, shift=response.shift)
-        anchored = copy.copy(self)
-        anchored.response = response._replace(winding=space.winding.copy())
-        return anchored
+    def evaluate(self, theta: Real) -> Evaluation:
+        try:
+            with np.errstate(all="ignore"):
+                value, gradient = self.with_gradient(theta)
+        except (np.linalg.LinAlgError, InputError, OverflowError):  # A trial loop can be ill posed.
+            return OUTSIDE
+        slopes = self.space.moving_part(gradient)
+        piece = Pieces(np.array([value]), slopes[None], lambda _: np.zeros((len(slopes),) * 2))
+        return Evaluation(value, lambda: piece) if value < np.inf else OUTSIDE
 
 
-class ExactGain(Term):
+class ExactGain(Recomputed):
     """The strong H-infinity norm, computed afresh: by the paper's method, or by bracketing."""
 
-    def __init__(self, loop: AffineLoop, *, paper: bool, shift: float = 0.0) -> None:
-        super().__init__(loop)
+    def __init__(
+        self, loop: AffineLoop, space: Parametrization, *, paper: bool, shift: float = 0.0
+    ) -> None:
+        super().__init__(loop, space)
         self.paper, self.shift = paper, shift
 
-    def evaluate(self, theta: Real) -> tuple[float, Real]:
+    def with_gradient(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)
         form = raw.normalized().shifted(self.shift)
         if not stability(form, 20_000):
@@ -111,15 +81,10 @@ class ExactGain(Term):
         return max(limit.value, gains[0]), self.loop.pull(gradient)
 
 
-def cached_gain(loop: AffineLoop, space: Parametrization) -> Term:
-    """Cache the response, unless it has so many entries that this would take gigabytes."""
-    return CachedGain(loop, space) if loop.entries < 20_000 else ExactGain(loop, paper=False)
-
-
-class H2Quadrature(Term):
+class H2Quadrature(Recomputed):
     """The H2 norm, for a structure that leaves no feedthrough."""
 
-    def evaluate(self, theta: Real) -> tuple[float, Real]:
+    def with_gradient(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)
         form = raw.normalized()
         if not stability(form, 20_000):
@@ -128,11 +93,11 @@ class H2Quadrature(Term):
         return rule.value, self.loop.pull(h2.h2_gradient(raw, rule))
 
 
-class RightmostRoot(Term):
+class RightmostRoot(Recomputed):
     """The strong spectral abscissa, from one discretisation of modest size."""
 
     def __init__(self, loop: AffineLoop, space: Parametrization) -> None:
-        super().__init__(loop)
+        super().__init__(loop, space)
         generic = loop.at(space.pattern)
         self.neutral = is_neutral(generic.normalized())
         self.most = max(4, 160 // max(1, history_size(generic)))
@@ -141,7 +106,7 @@ class RightmostRoot(Term):
         self.size = generic.n + self.points * history_size(generic)
         self.floor, self.guesses = 1e-12 * space.scaling.low, np.zeros(0, complex)
 
-    def evaluate(self, theta: Real) -> tuple[float, Real]:
+    def with_gradient(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)
         if raw.nd and not raw.max_delay:
             return self._without_delays(raw)
@@ -180,11 +145,34 @@ class RightmostRoot(Term):
         return complex(starts[starts.real.argmax()]) if starts.size else complex(-np.inf)
 
     def refined(self, missed: Complex) -> Self:
-        finer = copy.copy(self)
-        finer.guesses = np.append(missed, self.guesses)[:8]
         needed = 6 + abs(missed).max(initial=0.0) * self.loop.base.max_delay
-        finer.points = int(min(max(self.points + 2, min(needed, 2 * self.points)), self.most))
-        return finer
+        points = int(min(max(self.points + 2, min(needed, 2 * self.points)), self.most))
+        return self.changed(guesses=np.append(missed, self.guesses)[:8], points=points)
+
+
+class UnstableRoots(RightmostRoot):
+    """The sum of the distances by which roots lie right of a line; without any, the rightmost's.
+
+    Unlike the abscissa it stays smooth where unstable roots meet, so BFGS does not stall there.
+    """
+
+    def __init__(self, loop: AffineLoop, space: Parametrization, line: float) -> None:
+        super().__init__(loop, space)
+        self.line = line
+
+    def with_gradient(self, theta: Real) -> tuple[float, Real]:
+        raw, line = self.loop.at(theta), self.line
+        roots = estimate_roots(raw, self.points)
+        roots = roots[(roots.imag >= 0) & (roots.real > line)]
+        if raw.dynamics.max_delay and roots.size:
+            limits, errors = newton(raw, roots, self.floor, 1e-9)
+            roots = limits[np.isfinite(errors) & (abs(limits - roots) < 0.1 * abs(roots))]
+        if not roots.size:
+            abscissa, gradient = super().with_gradient(theta)
+            return abscissa - line, gradient
+        counts = np.where(roots.imag > 0, 2.0, 1.0)
+        slopes = np.array([gradients.root_gradient(raw, root) for root in roots])
+        return float(counts @ (roots.real - line)), self.loop.pull(np.tensordot(counts, slopes, 1))
 
 
 class PseudospectrumEdge(RightmostRoot):
@@ -194,8 +182,8 @@ class PseudospectrumEdge(RightmostRoot):
         super().__init__(loop, space)
         self.epsilon = epsilon
 
-    def evaluate(self, theta: Real) -> tuple[float, Real]:
-        abscissa, gradient = super().evaluate(theta)
+    def with_gradient(self, theta: Real) -> tuple[float, Real]:
+        abscissa, gradient = super().with_gradient(theta)
         if not self.epsilon or not np.isfinite(abscissa):
             return abscissa, gradient
         raw = self.loop.at(theta)

@@ -1,0 +1,68 @@
+"""What the phases of one design are given, and what they hand on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ..goals import SearchOptions
+from ..problem import Problem
+from .record import Record
+from .runs import Run
+from .workers import Workers
+
+
+class Context(NamedTuple):
+    """The same for all phases at one order.
+
+    Attributes
+    ----------
+    report
+        Takes a phase's name, the share of this order's work that is done, and the best value.
+    least_decay
+        The default decay rate. It is enforced only once a leader falls short of it.
+    """
+
+    options: SearchOptions
+    workers: Workers
+    record: Record
+    report: Callable[[str, float, float], None]
+    least_decay: float
+
+    @property
+    def is_late(self) -> bool:
+        return self.workers.should_stop()
+
+    def part(self, index: int, count: int) -> Context:
+        """Return the context for one of several equal parts of the work."""
+        return self._replace(
+            report=lambda phase, share, best: self.report(phase, (index + share) / count, best)
+        )
+
+    def with_new_record(self, problem: Problem) -> Context:
+        return self._replace(
+            record=Record(problem, self.options.norm_tol, self.workers.should_stop)
+        )
+
+
+class Field(NamedTuple):
+    """The state of a search between two phases.
+
+    Attributes
+    ----------
+    problem
+        With all that the checks have taught it so far.
+    contenders, dropped
+        The runs that go on, the best first, and all the others.
+    least_weight
+        Of the regularization. It rises when a leader fails its check.
+    """
+
+    problem: Problem
+    contenders: Sequence[Run]
+    dropped: Sequence[Run] = ()
+    least_weight: float = 0.0
+
+    @property
+    def runs(self) -> list[Run]:
+        return [*self.contenders, *self.dropped]

@@ -1,0 +1,74 @@
+"""Run the finalists until the leader is stationary, meets the bounds and passes its check."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem import Regularization
+from .context import Context, Field
+from .descent import uses_sqp
+from .feedback import with_leader_checked
+from .halving import TWINS, after_stage
+from .record import Check
+from .runs import CONVERGED, Stage
+
+LAST_WEIGHT = 1e-4  # Where the infimum is at infinite gain, a design stops about this far above it.
+_FINAL_STEPS = 25
+_FINAL_STAGES, _FINAL_BFGS_STAGES = 20, 4  # BFGS gains less from a further stage, and pays more.
+_SHARP = 1e-8  # The tolerance of the first stage.
+_PROGRESS = 0.9  # The share of an order's work that is done when its final begins.
+_AMPLE_PENALTY = 1e4  # The objective no longer counts beside a violation with this factor.
+_ATTEMPTS = 10  # The final is repeated at most this often, when a check disagrees with the leader.
+
+
+def finished(field: Field, context: Context, *, full: bool) -> Field:
+    """Return the field after the final. Unless it is `full`, it ends sooner, on a quick check."""
+    patience = CONVERGED if full else TWINS
+    for _ in range(_ATTEMPTS):
+        field = _within_bounds(_settled(field, context, patience), context, patience)
+        if context.is_late:
+            break
+        # A full check is dear where it fails, so with delays a quick one goes first.
+        agreed = True
+        if not (full and field.problem.is_exact):
+            field, agreed = with_leader_checked(field, context, Check.QUICK)
+        if full and agreed:
+            field, agreed = with_leader_checked(field, context, Check.FULL)
+        if agreed:
+            break
+    return field
+
+
+def _settled(field: Field, context: Context, patience: float) -> Field:
+    """Advance the finalists while a stage gains more than `patience` and they can take the lead."""
+    regularization = Regularization(max(LAST_WEIGHT, field.least_weight))
+    # Near a regular optimum a few more steps give several more digits, so they are tried once.
+    running, tolerance = field.contenders, _SHARP
+    stages = _FINAL_STAGES if uses_sqp(field.problem, context.options) else _FINAL_BFGS_STAGES
+    for left in reversed(range(stages)):
+        stage = Stage(_FINAL_STEPS, regularization, tolerance)
+        field, tolerance = after_stage(field, context, stage, _PROGRESS, running), CONVERGED
+        leader = field.contenders[0]
+        running = [
+            run
+            for run in field.contenders
+            if run.promise > tolerance
+            and run.gained > patience
+            and (run is leader or left * run.gained > run.merit - leader.merit + TWINS)
+        ]
+        if not running or context.is_late:
+            break
+    return field
+
+
+def _within_bounds(field: Field, context: Context, patience: float) -> Field:
+    """Raise the penalty while the leader exceeds a bound, for as long as that helps."""
+    options, before = context.options, np.inf
+    while not context.is_late and (excess := field.problem.violation(field.contenders[0].x)):
+        penalty = field.problem.penalty * options.penalty_growth
+        is_futile = penalty > _AMPLE_PENALTY and excess > (1 - TWINS) * before
+        if is_futile or penalty > options.penalty_max:
+            break
+        stricter = field._replace(problem=replace(field.problem, penalty=penalty))
+        field, before = _settled(stricter, context, patience), excess
+    return field

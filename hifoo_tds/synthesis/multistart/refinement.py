@@ -1,0 +1,81 @@
+"""What is done with the winner: the paper's last two phases, and the trade of level for gain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.jit import Real
+from ...optimize import Limits, minimize
+from ..problem import Regularization
+from .context import Context, Field
+from .descent import uses_sqp
+from .final import LAST_WEIGHT, finished
+from .quasi_newton import unconstrained
+from .record import Check
+from .runs import Status
+
+_SAMPLES = 10  # Evaluations of the last two phases, for each parameter and for five more.
+_GENTLE_WEIGHT = 0.03  # Keeps the poles of a shrinking controller away from the axis.
+_STATIONARY = 1e-3  # A shorter combination of scaled gradients counts as convergence.
+
+
+def polish(context: Context) -> None:
+    """After BFGS, run the local bundle method and gradient sampling, which measure stationarity."""
+    record, options = context.record, context.options
+    problem = record.problem
+    if context.is_late or uses_sqp(problem, options) or not (best := record.best()):
+        return
+    run, merit = best.run, problem.merit(Regularization(LAST_WEIGHT))
+    if (start := merit(run.x)).merit == np.inf or not run.x.size:
+        return
+    function = unconstrained(merit, start)
+    scale = np.maximum(abs(run.x), problem.space.scale(run.x, run.frequency))
+
+    def scaled(z: Real) -> tuple[float, Real]:
+        _, value, gradient = function(run.x + scale * z)
+        return value, gradient * scale
+
+    budget = _SAMPLES * (5 + len(scale)) if options.polish else 1
+    found = minimize(
+        scaled,
+        0 * scale,
+        tolerance=options.tolerance,
+        radius=options.radius,
+        max_iterations=0,
+        limits=Limits(max_evaluations=budget, stop=context.workers.should_stop),
+    )
+    record.evaluations += found.evaluations
+    measured = replace(run, gradient=found.stationarity, radius=found.radius)
+    if found.stationarity <= _STATIONARY:
+        measured = replace(measured, promise=0.0)
+    # If the polished point is not taken, its gradients lie a little further from the result.
+    radius = found.radius + float(np.linalg.norm(found.x))
+    record.withdraw(best.verification)
+    record.candidates.append(best._replace(run=replace(measured, radius=radius)))
+    if found.value < 1 - options.norm_tol:
+        x = problem.tidied(problem.space.clipped(run.x + scale * found.x))
+        record.verify(problem, replace(measured, x=x), Check.FULL)
+
+
+def with_gentlest(context: Context, slack: float) -> Context:
+    """Return a context whose record has the smallest controller within `slack` of the best level.
+
+    Nothing is traded while a bound is exceeded.
+    """
+    record = context.record
+    best = None if context.is_late else record.best()
+    if best is None or best.verification.excess or not any(record.problem.terms):
+        return context
+    value = best.verification.worst.value
+    problem = replace(record.problem, level=value + slack * abs(value))
+    gentle = context.with_new_record(problem)._replace(report=lambda *_: None)
+    start = replace(best.run, status=Status.RUNNING, promise=np.inf, path=(), inverse_hessian=None)
+    gentle.record.verify(problem, start)
+    field = finished(Field(problem, [start], least_weight=_GENTLE_WEIGHT), gentle, full=True)
+    polish(gentle)
+    gentle.record.evaluations += (
+        record.evaluations + field.contenders[0].evaluations - start.evaluations
+    )
+    gentle.record.is_level_sure = record.has_converged(best)
+    gentle.record.remember(field.problem, record.runs)
+    return gentle if gentle.record.candidates else context

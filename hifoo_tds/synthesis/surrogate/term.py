@@ -1,0 +1,130 @@
+"""A closed-loop quantity as the optimiser sees it: the largest of several smooth functions."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ...kernels.jit import Complex, Real
+from ..structures.parametrization import Parametrization
+
+
+class Pieces(NamedTuple):
+    """The functions that are near the top, and their derivatives by the moving entries of theta.
+
+    `curvature` returns the sum of their Hessians with the given weights.
+    """
+
+    values: Real
+    gradients: Real
+    curvature: Callable[[Real], Real]
+
+
+class Evaluation(NamedTuple):
+    """A value, which is inf outside the domain. Its pieces cost more, so they wait to be called."""
+
+    value: float
+    pieces: Callable[[], Pieces]
+
+
+class Term(ABC):
+    """A fast and unchecked function of theta. It never changes; its methods return new terms.
+
+    Attributes
+    ----------
+    has_curvature
+        Whether the pieces are complete and know their Hessians, as SQP needs.
+    is_exact
+        Whether nothing is approximated, so that a check cannot find more than the term did.
+    noise
+        A smaller value is zero but for rounding.
+    """
+
+    has_curvature: ClassVar[bool] = True
+    noise = 0.0
+
+    def __init__(self, space: Parametrization) -> None:
+        self.space = space
+
+    @abstractmethod
+    def evaluate(self, theta: Real) -> Evaluation:
+        """Return the value at `theta`."""
+
+    @property
+    def is_exact(self) -> bool:
+        return True
+
+    def resized(self, space: Parametrization) -> Term:
+        """Return the term for controllers of another order, keeping what is known of the plant."""
+        return type(self)(space)
+
+    def refined(self, missed: Complex) -> Term:
+        """Return a term that no longer overlooks these peaks (as jw) or roots."""
+        return self
+
+    def referenced(self, theta: Real) -> Term:
+        """Return a term that knows `theta` to be stabilising."""
+        return self
+
+    def changed(self, **attributes: object) -> Self:
+        """Return a copy with these attributes."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+
+Sum = Sequence[tuple[float, Term]]
+
+
+def no_pieces() -> Pieces:
+    raise ArithmeticError("a value that is not finite has no derivatives")
+
+
+OUTSIDE = Evaluation(np.inf, no_pieces)
+
+
+def weighted_sum(parts: Sequence[tuple[float, Evaluation]]) -> Evaluation:
+    """Add up (factor, evaluation) pairs. A sum of maxima is the maximum over all combinations."""
+    (factor, first), *others = parts
+    if factor == 1 and not others:
+        return first
+    rest = weighted_sum(others) if others else None
+
+    def pieces() -> Pieces:
+        a = first.pieces()
+        if rest is None:
+            return Pieces(
+                factor * a.values, factor * a.gradients, lambda w: a.curvature(factor * w)
+            )
+        b = rest.pieces()
+
+        def curvature(weights: Real) -> Real:
+            table = weights.reshape(len(a.values), -1)
+            return a.curvature(factor * table.sum(axis=1)) + b.curvature(table.sum(axis=0))
+
+        values = np.add.outer(factor * a.values, b.values).ravel()
+        gradients = factor * a.gradients[:, None] + b.gradients
+        return Pieces(values, gradients.reshape(len(values), -1), curvature)
+
+    return Evaluation(factor * first.value + (rest.value if rest else 0.0), pieces)
+
+
+def joined(parts: Sequence[Pieces]) -> Pieces:
+    """Put several sets of pieces side by side."""
+    if len(parts) == 1:
+        return parts[0]
+
+    def curvature(weights: Real) -> Real:
+        total, start = np.zeros((parts[0].gradients.shape[1],) * 2), 0
+        for part in parts:
+            own, start = weights[start : start + len(part.values)], start + len(part.values)
+            if own.any():
+                total += part.curvature(own)
+        return total
+
+    values = np.concatenate([part.values for part in parts])
+    return Pieces(values, np.concatenate([part.gradients for part in parts]), curvature)
