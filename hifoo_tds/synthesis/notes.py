@@ -10,10 +10,11 @@ from ..analysis.spectrum.abscissa import Rightmost
 from .multistart.context import Context
 from .multistart.descent import advanced
 from .multistart.final import LAST_WEIGHT
+from .multistart.halving import ORDINARY_SIZE
 from .multistart.record import Candidate
 from .multistart.runs import Run, Stage, Status
 from .objectives.fastest_pole import FastestPole
-from .problem import ORDINARY_SIZE, Problem, Regularization
+from .problem import Problem, Regularization
 from .verification.checks import Verification
 from .verification.diagnosis import is_open_loop_root
 

@@ -21,7 +21,6 @@ from .surrogate.size import FrobeniusNorm, Size
 from .surrogate.term import Sum, Term, weighted_sum
 
 _INSIDE = 3e-7  # Bounds are approached from this far inside, so that the checked values meet them.
-ORDINARY_SIZE = 3.0  # The regularization spares controllers up to this many times the typical.
 _NEGLIGIBLE_SIZE = 1e-3  # A smaller controller is as gentle as none.
 _ORDINARY_BARRIER = 10.0  # A barrier is free up to this gain.
 _HIGH_SHARE, _DEARER = 0.01, 10.0  # From this share of its limit on, gain costs so much more.
@@ -39,13 +38,16 @@ class Regularization(NamedTuple):
         The controller's size, or a barrier, may grow by 1% only if the level falls by this many %.
     reach
         The share of their limits that the entries may reach, even if the level still falls fast.
+    ordinary
+        Up to this many times the typical size a controller pays little, so its optimum stays put.
     """
 
     weight: float
     reach: float = 1.0
+    ordinary: float = 10.0
 
     def scale(self, mean_square: float) -> tuple[float, float]:
-        ordinary, half = ORDINARY_SIZE**2, self.weight / 2
+        ordinary, half = self.ordinary**2, self.weight / 2
         return half * math.log1p(mean_square / ordinary), half / (ordinary + mean_square)
 
     def near_limit(self, share_squared: float) -> tuple[float, float]:

@@ -17,6 +17,7 @@ from .runs import Run, Stage, Status
 # For each stage: its steps, the regularization's weight, and the share of the starts that go on.
 # A strong regularization keeps a start from running to high gain before it has found the direction.
 _STAGES = ((8, 3e-3, 0.7), (8, 3e-3, 0.5), (12, 1e-3, 0.3), (16, 1e-3, 0.0))
+ORDINARY_SIZE = 3.0  # In these stages it begins sooner, too: at this multiple of the typical size.
 _CHECKED_STAGE = 1  # After it the leader is checked, so that the caches learn early.
 _ROUGH_TOLERANCE = 1e-5  # Enough to tell the optima apart.
 _FINALISTS, _MOST_FINALISTS = 3, 5  # Of one wave of starts, and of all waves together.
@@ -29,7 +30,8 @@ def halved(field: Field, context: Context) -> Field:
     """Run the stages, and return the finalists."""
     entrants = len(field.contenders)
     for number, (steps, weight, share) in enumerate(_STAGES):
-        stage = Stage(steps, Regularization(max(weight, field.least_weight)), _ROUGH_TOLERANCE)
+        regularization = Regularization(max(weight, field.least_weight), ordinary=ORDINARY_SIZE)
+        stage = Stage(steps, regularization, _ROUGH_TOLERANCE)
         field = after_stage(field, context, stage, number / (len(_STAGES) + 1))
         if context.is_late:
             break
