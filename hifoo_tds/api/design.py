@@ -129,6 +129,7 @@ def design(
     slack : float, optional
         Return the gentlest controller whose value is within this share of the best one found,
         such as 0.01. Gentlest means with the smallest entries, each relative to its typical size.
+        A dynamic controller keeps at least half of the best loop's decay rate.
     max_pole : float, optional
         A bound on the modulus of the controller's poles. It is the last of the ``violations``.
     method : {"cached", "predictor-corrector"}

@@ -123,6 +123,13 @@ def test_slack_gives_the_least_gain_within_that_share(slack):
     assert result.converged
 
 
+def test_slack_does_not_buy_small_entries_with_a_sluggish_loop():
+    best, gentle = (ht.design(ht.example_plant(2), 2, slack=slack) for slack in (None, 0.05))
+    assert best.value < gentle.value <= 1.05 * best.value
+    assert gentle.abscissa <= best.abscissa / 2
+    assert abs(gentle.controller.B).max() < abs(best.controller.B).max()
+
+
 def test_slack_keeps_the_bounds_and_tames_an_infinite_gain():
     result = ht.design(
         [scalar(1), ht.Goal(ht.Plant(A=1, B1=1, B2=1, C1=1, C2=1), bound=0.02)], slack=0.1

@@ -15,6 +15,7 @@ from .record import Check
 from .runs import Status
 
 _SAMPLES = 10  # Evaluations of the last two phases, for each parameter and for five more.
+_KEPT_DECAY = 0.5  # The share of the best loop's decay rate that a gentler one must keep.
 _GENTLE_WEIGHT = 0.03  # Keeps the poles of a shrinking controller away from the axis.
 _STATIONARY = 1e-3  # A shorter combination of scaled gradients counts as convergence.
 
@@ -67,7 +68,12 @@ def with_gentlest(context: Context, slack: float) -> Context:
     if best is None or best.verification.excess or not any(record.problem.terms):
         return context
     value = best.verification.worst.value
-    problem = replace(record.problem, level=value + slack * abs(value))
+    problem = replace(record.problem, level=value + slack * abs(value), reference=best.run.x)
+    # Slow poles have small entries, so without this the loop would turn sluggish.
+    loops = zip(problem.goals, best.verification.loops, strict=True)
+    decays = [-loop.rightmost.real_part for goal, loop in loops if goal.needs_stability]
+    if problem.decay_rate < (rate := _KEPT_DECAY * min(decays, default=0.0)) < np.inf:
+        problem = problem.with_barriers(rate) if problem.space.order else problem
     gentle = context.with_new_record(problem)._replace(report=lambda *_: None)
     start = replace(best.run, status=Status.RUNNING, promise=np.inf, path=(), inverse_hessian=None)
     gentle.record.verify(problem, start)
