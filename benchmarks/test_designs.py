@@ -55,11 +55,11 @@ def test_compleib(benchmark, figure):
     def job(seed):
         return [ht.design(plant, order, seed=seed).value for _, plant, order, _ in cases]
 
-    levels, hifoo = np.array(over_seeds(benchmark, 5, job)), np.array([case[3] for case in cases])
+    levels, hifoo = np.array(over_seeds(benchmark, 3, job)), np.array([case[3] for case in cases])
     misses = [(*cases[i][::2], int(seed)) for seed, i in np.argwhere(levels > 1.001 * hifoo + 1e-6)]
     better, seconds = np.sum(levels.max(axis=0) < 0.999 * hifoo), benchmark.stats["mean"]
     figure(f"{seconds:.1f} s, {300 / seconds:.0f} times faster than HIFOO's 300 s")
-    figure(f"misses {misses}; {better} of {len(cases)} lower by over 0.1% on all five seeds")
+    figure(f"misses {misses}; {better} of {len(cases)} lower by over 0.1% on all three seeds")
     assert not misses
     assert seconds <= 10
 

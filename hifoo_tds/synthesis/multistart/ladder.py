@@ -20,8 +20,10 @@ from .reference import with_reference
 from .runs import Run
 from .starts import DEFAULT_STARTS, first_runs, random_runs
 
-_WAVES = 4  # New starts are drawn until several confirm the leader, but at most this often.
-_LEAST_EFFORT = 1200  # Evaluations of a goal, before a search with no lower order may end.
+_WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to make up the least effort.
+# With no lower order to build on, a search spends at least so many evaluations of a goal. A static
+# gain with several entries needs more, as its best optimum can have a small basin.
+_LEAST_EFFORT, _STATIC_EFFORT, _SEVERAL = 1200, 4000, 3
 _IDLE_ORDERS = 4  # Resonances can need two or three more states before the level falls again.
 _ATTEMPTS = 4  # At stabilising. An order below the requested one gets a single attempt.
 
@@ -107,10 +109,11 @@ def _searched(
 
     field = halved(field, context)
     is_cheap = request.starts is None and uses_sqp(problem, context.options)
-    for _ in range(_WAVES - 1 if is_cheap else 0):
-        # With no lower order to build on, a cheap search is not trusted too soon.
+    least = _STATIC_EFFORT if not space.order and space.size >= _SEVERAL else _LEAST_EFFORT
+    for waves in range(1, _MOST_WAVES if is_cheap else 0):
         effort = sum(run.evaluations for run in field.runs) * len(problem.goals)
-        if context.is_late or (is_confirmed(field) and (lower or effort >= _LEAST_EFFORT)):
+        is_enough = (lower or effort >= least) and (waves >= _WAVES or is_confirmed(field))
+        if context.is_late or is_enough:
             break
         runs = [*_grown(space, rng, lower, count), *random_runs(space, rng, count)]
         field = with_wave(field, runs, context)
