@@ -9,12 +9,14 @@ the step back before it is judged.
 See Fletcher, "Practical Methods of Optimization".
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..kernels.jit import Real
+from ..kernels.subproblem import FLOOR
 from .subproblem import Groups, Model, Solution, Subproblem
 
 # These were set on random delay plants, COMPleib and the published problems of the benchmarks.
@@ -27,7 +29,6 @@ _CORRECTION_DAMPING = 30.0  # So much more than the step's, that a correction on
 _BACKTRACK = 0.35  # A step that fails is tried once more, at this share of its length.
 _AMPLE, _STRETCHES = 1.3, (2, 4, 8)  # A step that gains so much more than promised is stretched.
 _LONGEST = 3.0  # No step moves a variable by more than this many times its scale.
-_REFLECTED = 0.1  # The share of a negative curvature that is kept, with the other sign.
 _ACROSS, _MOST_ACROSS = 0.1, 1e4  # The curvature added across a ridge, times the last decrease.
 _PLAIN_DAMPING = 0.1  # Stationarity is judged by the promise of a step damped no more than this.
 _ROUNDING = 1e-12  # A smaller decrease of the merit cannot be seen.
@@ -85,7 +86,7 @@ def sqp(
     tolerance: float,
 ) -> Iterator[Iterate]:
     """Descend from `point`, until a step promises at most `tolerance` or none lowers the merit."""
-    return _Descent(function, groups, box).steps(point, damping, max(tolerance, _ROUNDING))
+    return _Descent(function, groups, box).steps(point, float(damping), max(tolerance, _ROUNDING))
 
 
 class _Step(NamedTuple):
@@ -98,7 +99,9 @@ class _Step(NamedTuple):
 
 class _Descent:
     def __init__(self, function: Callable[[Real], Point], groups: Groups, box: Box) -> None:
-        self.function, self.groups, self.box = function, groups, box
+        self.function, self.groups, self.box = function, np.array(groups, float), box
+        self.is_bounded = bool(np.isfinite([box.lower, box.upper]).any())
+        self.free = np.outer([-_LONGEST, _LONGEST, 1.0], np.ones(len(box.scale)))
         self.evaluations, self.blocked = 0, np.inf
 
     def steps(self, point: Point, damping: float, tolerance: float) -> Iterator[Iterate]:
@@ -109,8 +112,8 @@ class _Descent:
                 continue
             (z, decrease, multipliers, _), hessian = step.solution, step.hessian
             promise = max(decrease, 0.0) * max(1.0, damping / _PLAIN_DAMPING)
-            gradient = float(np.linalg.norm(hessian @ z + damping * z))
-            sums = np.bincount(point.model.groups, multipliers, len(point.levels)).astype(float)
+            gradient = math.hypot(*(hessian.dot(z) + damping * z).tolist())
+            sums: Real = np.bincount(point.model.groups, multipliers, len(point.levels))  # type: ignore[assignment]
             trial, decrease = point, max(decrease, _ROUNDING)
             if decrease > _ROUNDING:
                 trial = self.corrected(point, step, damping)
@@ -126,26 +129,27 @@ class _Descent:
                 self.evaluations, self.blocked = 0, np.inf
 
     def proposal(
-        self, point: Point, groups: Groups, hessian: Real, damping: float, decrease: float
+        self, point: Point, groups: Real, hessian: Real, damping: float, decrease: float
     ) -> _Step | None:
         """Solve with the last Hessian for the multipliers, then with the one that they give."""
-        scale = np.maximum(self.box.scale, abs(point.x))
-        down = np.maximum(self.box.lower - point.x, -_LONGEST * scale)
-        up = np.minimum(self.box.upper - point.x, _LONGEST * scale)
-        subproblem = Subproblem(point.model, point.levels, groups, scale, down, up)
+        box = self.free.copy()
+        scale = np.maximum(self.box.scale, abs(point.x), out=box[2])
+        if self.is_bounded:
+            np.maximum((self.box.lower - point.x) / scale, -_LONGEST, out=box[0])
+            np.minimum((self.box.upper - point.x) / scale, _LONGEST, out=box[1])
+        subproblem = Subproblem(point.model, point.levels, groups, box)
         if (first := subproblem.solve(hessian, damping)) is not None:
-            curvature = point.model.curvature(first.multipliers) * scale * scale[:, None]
             across = min(_ACROSS / decrease, _MOST_ACROSS)
-            hessian = _convexified(
-                curvature + across * subproblem.spread(first.multipliers), damping
-            )
+            hessian = subproblem.hessian(first.multipliers, across, damping)
             if (solution := subproblem.solve(hessian, damping)) is not None:
                 return _Step(solution, hessian, scale)
         return None
 
     def moved(self, point: Point, step: _Step, length: float = 1.0) -> Point:
         z = length * step.solution.step
-        x = np.minimum(np.maximum(point.x + step.scale * z, self.box.lower), self.box.upper)
+        x = point.x + step.scale * z
+        if self.is_bounded:
+            x = np.minimum(np.maximum(x, self.box.lower), self.box.upper)
         trial, self.evaluations = self.function(x), self.evaluations + 1
         if trial.merit == np.inf:
             self.blocked = min(self.blocked, abs(z).max())
@@ -159,12 +163,15 @@ class _Descent:
                 break
             trial = further
         # A correction aims no lower than the step did. Its model holds only that far.
-        aims = np.maximum(point.levels + step.solution.rises, self.groups.floors)
+        rises = step.solution.rises
         for _ in range(_CORRECTIONS):
             shortfall = trial.merit - (point.merit - decrease)
             if not (1 - _GOOD) * decrease < shortfall < np.inf:
                 break
-            groups = self.groups._replace(floors=np.minimum(aims, trial.levels))
+            groups = self.groups.copy()
+            groups[FLOOR] = np.minimum(
+                np.maximum(point.levels + rises, groups[FLOOR]), trial.levels
+            )
             back = self.proposal(
                 trial, groups, step.hessian, _CORRECTION_DAMPING * damping, shortfall
             )
@@ -182,11 +189,3 @@ def _next_damping(damping: float, share: float, solution: Solution) -> float:
     if share > _GOOD:
         return max(damping / (_PLUNGE if abs(share - 1) < _EXACT else _SHRINK), _LEAST_DAMPING)
     return damping
-
-
-def _convexified(hessian: Real, damping: float) -> Real:
-    """Reflect the negative eigenvalues. A diagonal scaling keeps the small ones accurate."""
-    scale = np.sqrt(abs(hessian.diagonal()) + damping)
-    sizes, frame = np.linalg.eigh(hessian / scale / scale[:, None])
-    frame *= scale[:, None]
-    return (frame * np.maximum(sizes, -_REFLECTED * sizes)) @ frame.T

@@ -2,7 +2,7 @@
 
 With a step z and one variable t for the rise of each group, it is
 
-    minimise   z' B z / 2 + sum of weight * t
+    minimise   z' B z / 2 + slope' z + sum of weight * t
     subject to each piece's linear model <= its group's level + t,   and bounds on z and t.
 """
 
@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from ..kernels.jit import Index, Real
+from ..kernels.subproblem import pose, stiffened
 
-# The solver needs a definite matrix, so each t costs this much of its square too. The term
-# vanishes with the step, and so does not move the solution.
-_EPIGRAPH_CURVATURE = 1e-2
-_DEFINITE = 1e-13  # Covers the rounding errors in a semidefinite matrix with a unit diagonal.
+_REFLECTED = 0.1  # The share of a negative curvature that is kept, with the other sign.
 # The solver's defaults are too coarse for the last steps, and for a Hessian that spans 16 decades.
 _SETTINGS = {"primal_tol": 1e-11, "zero_tol": 1e-15, "eps_prox": 0.0, "iter_limit": 2000}
 
@@ -29,7 +28,7 @@ class Groups(NamedTuple):
     Attributes
     ----------
     weights
-        The merit is the weighted sum of the groups' levels.
+        The merit is the weighted sum of the groups' levels, plus one smooth function.
     floors
         A level is its group's highest piece, but at least this. A floor makes the group the exact
         penalty of a constraint.
@@ -45,12 +44,14 @@ class Groups(NamedTuple):
 class Model(NamedTuple):
     """The smooth pieces that are near the top of their groups, at one point.
 
-    `curvature` returns the sum of the pieces' Hessians with the given weights.
+    `slope` is the gradient of the merit's smooth part. `curvature` returns that part's Hessian,
+    plus those of the pieces with the given weights.
     """
 
     values: Real
     gradients: Real
     groups: Index
+    slope: Real
     curvature: Callable[[Real], Real]
 
 
@@ -64,54 +65,36 @@ class Solution(NamedTuple):
 
 
 class Subproblem:
-    """The programme at one point, in variables that are divided by `scale`."""
+    """The programme at one point, in variables that are divided by a scale."""
 
-    def __init__(
-        self, model: Model, levels: Real, groups: Groups, scale: Real, down: Real, up: Real
-    ) -> None:
-        """`down` and `up` are the bounds on the step, before it is scaled."""
-        pieces, size = model.gradients.shape
-        self.model, self.weights, self.size = model, groups.weights, size
-        self.rows = np.zeros((pieces, size + len(levels)))
-        self.gradients = self.rows[:, :size] = model.gradients * scale
-        self.rows[np.arange(pieces), size + model.groups] = -1.0
-        gaps = levels[model.groups] - model.values
-        self.upper = np.concatenate([up / scale, groups.rises, gaps])
-        self.lower = np.concatenate([down / scale, groups.floors - levels, gaps - np.inf])
-        self.limits = np.array([self.upper[:-pieces], self.lower[:-pieces]])
-        self.linear = np.concatenate([np.zeros(size), groups.weights])
-        self.quadratic = np.diag(_EPIGRAPH_CURVATURE * self.linear)
+    def __init__(self, model: Model, levels: Real, groups: Real, box: Real) -> None:
+        """`groups` has the rows of `Groups`. Those of `box` bound the scaled step, and scale it."""
+        self.model, self.levels, self.groups, self.box = model, levels, groups, box
 
     def solve(self, hessian: Real, damping: float) -> Solution | None:
         """Solve with ``B = hessian + damping I``. Return None if rounding defeats the solver."""
-        size, B = self.size, self.quadratic.copy()
-        B[:size, :size] = hessian
-        B.ravel()[: size * (len(B) + 1) : len(B) + 1] += damping
-        # A unit diagonal keeps the solver's tests for definiteness and for zero meaningful.
-        sizes = np.sqrt(B.diagonal())
-        B /= sizes * sizes[:, None]
-        B.ravel()[:: len(B) + 1] += _DEFINITE
-        self.upper[: len(B)], self.lower[: len(B)] = self.limits * sizes
-        problem = B, self.linear / sizes, self.rows / sizes, self.upper, self.lower
-        solution, _, flag, info = daqp.solve(*problem, **_SETTINGS)
-        solution /= sizes
-        step, rises = solution[:size], solution[size:]
-        decrease = -(self.weights @ rises + step @ hessian @ step / 2)
+        model, size, count = self.model, len(hessian), len(hessian) + len(self.levels)
+        pieces = model.values, model.gradients, model.groups
+        matrices, limits, vectors = pose(
+            hessian, damping, model.slope, *pieces, self.levels, self.groups, self.box
+        )
+        problem = matrices[:count], vectors[0], matrices[count:], limits[0], limits[1]
+        scaled, _, flag, info = daqp.solve(*problem, **_SETTINGS)
+        solution = scaled * vectors[1]
+        step = solution[:size]
+        decrease = -float(scaled.dot(vectors[0]) + step.dot(hessian.dot(step)) / 2)
         if flag < 1 or not math.isfinite(decrease):
             return None
-        return Solution(step, decrease, np.maximum(info["lam"][len(B) :], 0.0), rises)
+        return Solution(step, decrease, np.maximum(info["lam"][count:], 0.0), solution[size:])
 
-    def spread(self, multipliers: Real) -> Real:
-        """Return the matrix that measures how far a step moves the active pieces apart.
-
-        Curvature matters only along the ridge on which they tie, as across it they hold the step.
-        A multiple of this, added to a Hessian, removes concave directions across the ridge, and
-        leaves the curvature along it as it is.
-        """
-        active = multipliers.nonzero()[0]
-        weights, gradients = multipliers[active], self.gradients[active]
-        owners = self.model.groups[active]
-        # In a group that rests on its floor, the rest of the weight lies on a constant.
-        sums = ((owners[:, None] == owners) * weights) @ gradients
-        deviations = gradients - sums / self.weights[owners, None]
-        return (deviations.T * weights) @ deviations
+    def hessian(self, multipliers: Real, across: float, damping: float) -> Real:
+        """Return the Lagrangian's scaled Hessian, stiffer `across` the ridge, and made convex."""
+        model, scale = self.model, self.box[2]
+        pieces = multipliers, model.gradients, model.groups
+        curvature = model.curvature(multipliers)
+        H, factors = stiffened(curvature, across, *pieces, self.groups, scale, damping)
+        sizes, frame, failed = dsyev(H)
+        if failed:
+            raise np.linalg.LinAlgError("the Hessian is not finite")
+        frame = frame.T * factors
+        return (frame.T * np.maximum(sizes, -_REFLECTED * sizes)).dot(frame)

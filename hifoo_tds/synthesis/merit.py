@@ -1,10 +1,10 @@
-"""The one function that a search minimises: a weighted sum of the levels of groups of terms."""
+"""The one function that a search minimises: the levels of groups of terms, and a price on gain."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,14 @@ _TINY = 1e-300  # A norm can be exactly zero.
 _OUT_OF_REACH = 0.7  # A group this far under its floor is left out of a step's model.
 
 
+class Role(Enum):
+    """What a group stands for."""
+
+    BOUND = auto()
+    OBJECTIVE = auto()
+    BARRIER = auto()
+
+
 class Group(NamedTuple):
     """The largest of some sums of terms, and its part in the merit; see `Groups`."""
 
@@ -29,6 +37,14 @@ class Group(NamedTuple):
     weight: float = 1.0
     floor: float = -np.inf
     rise: float = np.inf
+    role: Role = Role.OBJECTIVE
+
+
+class Price(NamedTuple):
+    """A smooth charge on the controller: `scale` of its moving entries' weighted sum of squares."""
+
+    weights: Real
+    scale: Scale
 
 
 def logarithmic(unit: float = 1.0) -> Scale:
@@ -54,9 +70,15 @@ def excess(bound: float, unit: float) -> Scale:
 class Merit:
     """Calling it with parameters gives a `Point`."""
 
-    def __init__(self, space: Parametrization, groups: Sequence[Group]) -> None:
-        self.space, self.parts = space, groups
-        self.groups = Groups(*np.array([group[2:] for group in groups]).T)
+    def __init__(
+        self, space: Parametrization, groups: Sequence[Group], prices: Sequence[Price] = ()
+    ) -> None:
+        self.space, self.parts, self.prices = space, groups, prices
+        table = np.reshape([(g.weight, g.floor, g.rise) for g in groups], (-1, 3))
+        self.groups = Groups(*table.T)
+        self.price_weights = np.reshape(
+            [p.weights for p in prices], (len(prices), len(space.moving))
+        )
 
     def __call__(self, x: Real) -> Point:
         return Point(self, x)
@@ -69,55 +91,88 @@ class Point:
     ----------
     values, levels
         Each group's largest sum, and that on the group's scale.
+    level
+        The part of the merit that is due to the goals.
     """
 
     def __init__(self, function: Merit, x: Real) -> None:
-        self.function, self.x, self.merit = function, x, np.inf
+        self.function, self.x, self.merit, self.level = function, x, np.inf, np.inf
         self.values: list[float] = []
         self.evaluations: list[list[Evaluation]] = []
-        theta, levels = function.space.theta(x), []
+        self._model: Model | None = None
+        theta, levels, goals, rest = function.space.theta(x), [], 0.0, 0.0
         for group in function.parts:
-            self.evaluations.append([])
+            evaluations, top = [], -np.inf
             for pairs in group.sums:
                 found = weighted_sum([(factor, term.evaluate(theta)) for factor, term in pairs])
                 if not found.value < np.inf:
                     return
-                self.evaluations[-1].append(found)
-            self.values.append(max(found.value for found in self.evaluations[-1]))
-            levels.append(max(group.scale(self.values[-1])[0], group.floor))
-        self.levels = np.array(levels)
-        self.merit = float(function.groups.weights @ self.levels)
+                evaluations.append(found)
+                top = max(top, found.value)
+            self.evaluations.append(evaluations)
+            self.values.append(top)
+            levels.append(level := max(group.scale(top)[0], group.floor))
+            if group.role is Role.BARRIER:
+                rest += group.weight * level
+            else:
+                goals += group.weight * level
+        self.entries, self.rates = function.space.moving_part(theta), []
+        sums = function.price_weights.dot(self.entries * self.entries).tolist()
+        for price, squares in zip(function.prices, sums, strict=True):
+            charge, rate = price.scale(squares)
+            rest += charge
+            self.rates.append(2 * rate)
+        self.levels, self.level, self.merit = np.array(levels), goals, goals + rest
 
-    @cached_property
+    def value(self, role: Role) -> float:
+        """Return the value of the group with this role, or 0 if there is none."""
+        pairs = zip(self.function.parts, self.values, strict=True)
+        return next((value for group, value in pairs if group.role is role), 0.0)
+
+    @property
     def model(self) -> Model:
         """All the pieces, on their groups' scales and by the parameters."""
-        space, parts, rows = self.function.space, [], []
+        self._model = self._model or self._expanded()
+        return self._model
+
+    def _expanded(self) -> Model:
+        space, x = self.function.space, self.x  # The closure must not hold the point in a cycle.
+        parts, rows = [], []
         for index, (group, top) in enumerate(zip(self.function.parts, self.values, strict=True)):
             level, slope = group.scale(top)
             if level > group.floor - _OUT_OF_REACH:
                 parts += [found.pieces() for found in self.evaluations[index]]
                 rows += [(index, level, slope, top)] * len(self.evaluations[index])
-        owners, levels, slopes, tops = np.repeat(rows, [len(p.values) for p in parts], axis=0).T
-        pieces: Pieces = joined(parts)
-        x = self.x  # The closure must not hold the point, or only the collector could free it.
-        jacobian = space.jacobian(x)
+        pieces = joined(parts) if parts else _nothing(len(self.entries))
+        table = np.array(rows).reshape(-1, 4).repeat([len(part.values) for part in parts], axis=0)
+        slopes, jacobian = table[:, 2], space.jacobian(x)
+        stiffness = np.dot(self.rates, self.function.price_weights)
+        charge = stiffness * self.entries
 
         def curvature(multipliers: Real) -> Real:
             weights = multipliers * slopes
-            through_entries = jacobian @ pieces.curvature(weights) @ jacobian.T
-            return through_entries + space.curvature(x, weights @ pieces.gradients)
+            H = (jacobian.dot(pieces.curvature(weights)) + jacobian * stiffness).dot(jacobian.T)
+            return (
+                H if space.linear else H + space.curvature(x, weights @ pieces.gradients + charge)
+            )
 
-        values = levels + slopes * (pieces.values - tops)
-        gradients = slopes[:, None] * pieces.gradients @ jacobian.T
-        return Model(values, gradients, owners.astype(np.int64), curvature)
+        values = table[:, 1] + slopes * (pieces.values - table[:, 3])
+        gradients = pieces.gradients.dot(jacobian.T) * table[:, 2:3]
+        owners = table[:, 0].astype(np.int64)
+        return Model(values, gradients, owners, jacobian.dot(charge), curvature)
 
     @property
     def gradient(self) -> Real:
         """The merit's gradient, from each group's highest piece."""
-        function, total = self.function, np.zeros(len(self.function.space.moving))
+        function = self.function
+        total = np.dot(self.rates, function.price_weights) * self.entries
         for group, top, found in zip(function.parts, self.values, self.evaluations, strict=True):
             level, slope = group.scale(top)
             if level > group.floor:
                 pieces = max(found, key=lambda evaluation: evaluation.value).pieces()
                 total += group.weight * slope * pieces.gradients[pieces.values.argmax()]
-        return function.space.jacobian(self.x) @ total
+        return function.space.jacobian(self.x).dot(total)
+
+
+def _nothing(size: int) -> Pieces:
+    return Pieces(np.zeros(0), np.zeros((0, size)), lambda _: np.zeros((size, size)))

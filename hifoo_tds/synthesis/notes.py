@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.spectrum.abscissa import Rightmost
+from .merit import Role
 from .multistart.context import Context
 from .multistart.descent import advanced
 from .multistart.final import LAST_WEIGHT
@@ -97,21 +98,21 @@ def on_limits(
 
 
 def _tendency(problem: Problem, run: Run, context: Context) -> Tendency:
-    own = problem.for_run(guarded=run.guarded)
-    size = problem.size(problem.tidied(run.x, scaled=True))
-    is_free = size < ORDINARY_SIZE and not own.barriers
-    if is_free or context.is_late or problem.level is not None or not any(problem.terms):
+    if context.is_late or problem.level is not None or not any(problem.terms):
         return Tendency()
-    start = replace(run, status=Status.RUNNING, path=(), iterations=0, inverse_hessian=None)
+    own, x = problem.for_run(guarded=run.guarded), problem.tidied(run.x, scaled=True)
+    if (size := problem.size(x)) < ORDINARY_SIZE and not own.barriers:
+        return Tendency()
+    start = replace(run.restarted(x), status=Status.RUNNING, iterations=0)
     end = advanced(problem, start, _PROBE, context.options, context.workers.should_stop)
     merit = own.merit(_PROBE.regularization)
-    before, after = merit(problem.tidied(run.x, scaled=True)), merit(end.x)
-    if np.inf in (before.merit, after.merit) or not (value := own.outcome(before)[1]):
+    before, after = merit(x), merit(end.x)
+    if np.inf in (before.merit, after.merit) or not (value := before.value(Role.OBJECTIVE)):
         return Tendency()
-    saving = (value - own.outcome(after)[1]) / abs(value)
+    saving = (value - after.value(Role.OBJECTIVE)) / abs(value)
     if saving < LAST_WEIGHT / 10:
         return Tendency()
     # A barrier also grows with the size, though more slowly.
     growth = problem.size(end.x) / (size or 1.0)
-    nears = bool(own.barriers) and after.values[-3] > _RUNAWAY * max(growth, 1) * before.values[-3]
+    nears = after.value(Role.BARRIER) > _RUNAWAY * max(growth, 1) * before.value(Role.BARRIER)
     return Tendency(growth if size >= ORDINARY_SIZE else 1.0, saving, nears)

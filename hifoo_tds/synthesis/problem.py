@@ -11,13 +11,13 @@ import numpy as np
 
 from ..kernels.jit import Complex, Real
 from ..model.plant import Plant
-from .merit import Group, Merit, Point, Scale, excess, logarithmic, signed
+from .merit import Group, Merit, Price, Role, Scale, excess, logarithmic, signed
 from .objectives.base import Objective
 from .structures.parametrization import Parametrization
 from .surrogate.affine import AffineLoop, barrier_loop
 from .surrogate.cached_gain import gain_term
 from .surrogate.recomputed import RightmostRoot, UnstableRoots
-from .surrogate.size import FrobeniusNorm, Size
+from .surrogate.size import FrobeniusNorm
 from .surrogate.term import Sum, Term, weighted_sum
 
 _INSIDE = 3e-7  # Bounds are approached from this far inside, so that the checked values meet them.
@@ -189,10 +189,12 @@ class Problem:
 
     def size(self, x: Real) -> float:
         """Return the controller's size, relative to a typical one's."""
-        return math.sqrt(self._mean_square().evaluate(self.space.theta(x)).value)
+        entries = self.space.moving_part(self.space.theta(x))
+        return math.sqrt(self._size_weights @ entries**2)
 
-    def _mean_square(self) -> Size:
-        return Size(self.space, self.space.entry_sizes * math.sqrt(len(self.space.moving)))
+    @property
+    def _size_weights(self) -> Real:
+        return self.space.entry_sizes**-2.0 / max(1, len(self.space.moving))
 
     def values(self, x: Real) -> list[float]:
         """Return each goal's weighted value; -inf for one that has nothing to minimise."""
@@ -204,15 +206,13 @@ class Problem:
             for pairs in self.terms
         ]
 
-    def outcome(self, point: Point) -> tuple[float, float]:
-        """Return the goals' part in a `merit`, and the objective, which is 0 if there is none."""
-        count, bounds = len(point.values) - bool(self.barriers) - 2, len(self.bounded)
-        level = float(point.function.groups.weights[:count] @ point.levels[:count])
-        return level, point.values[bounds] if count > bounds else 0.0
+    def plain_merit(self) -> Merit:
+        """Return the goals' part in the merit, with the barriers only if stability needs them."""
+        return Merit(self.space, self.for_run(guarded=False)._groups(0.0))
 
     def violation(self, x: Real) -> float:
         """Return by how much a stable loop exceeds the bounds and the `level`, on their scales."""
-        point = self.for_run(guarded=False).merit(Regularization(0.0))(x)
+        point = self.plain_merit()(x)
         if point.merit == np.inf:
             return 0.0
         levels = point.levels[: len(self.bounded) + (self.level is not None)]
@@ -237,11 +237,19 @@ class Problem:
         return Merit(self.space, [Group(sums, lambda top: (max(top, -1e300), 1))])
 
     def merit(self, regularization: Regularization) -> Merit:
-        """Return the second phase's function.
+        """Return the second phase's function."""
+        shrinking: Scale = (
+            regularization.scale if self.level is None else signed(_NEGLIGIBLE_SIZE**2)
+        )
+        limits = self.space.entry_limits * regularization.reach
+        prices = (
+            Price(self._size_weights, shrinking),
+            Price(limits**-2.0, regularization.near_limit),
+        )
+        return Merit(self.space, self._groups(regularization.weight), prices)
 
-        Its groups are those of `bounded`, the objective, the barriers, and the controller's size
-        and its limit.
-        """
+    def _groups(self, barrier_weight: float) -> list[Group]:
+        """Return those of `bounded`, then the objective's, and then the barriers'."""
         groups = [
             self._constraint([self.terms[i]], self.goals[i].bound or 0.0, self.goals[i].weight)
             for i in self.bounded
@@ -250,14 +258,8 @@ class Problem:
         if self.barriers:
             barriers = [[(1.0, barrier)] for barrier in self.barriers]
             scale = logarithmic(_ORDINARY_BARRIER)
-            groups.append(Group(barriers, scale, regularization.weight, 0.0, _BARRIER_RISE))
-        shrinking: Scale = (
-            regularization.scale if self.level is None else signed(_NEGLIGIBLE_SIZE**2)
-        )
-        groups.append(Group([[(1.0, self._mean_square())]], shrinking))
-        limit = Size(self.space, self.space.entry_limits * regularization.reach)
-        groups.append(Group([[(1.0, limit)]], regularization.near_limit))
-        return Merit(self.space, groups)
+            groups.append(Group(barriers, scale, barrier_weight, 0.0, _BARRIER_RISE, Role.BARRIER))
+        return groups
 
     def _objective_groups(self) -> list[Group]:
         """Return the objective's group, or none if the problem has only bounds."""
@@ -269,7 +271,7 @@ class Problem:
         if not sums:
             return []
         if self.level is not None:
-            return [self._constraint(sums, self.level, 1.0)]
+            return [self._constraint(sums, self.level, 1.0)._replace(role=Role.OBJECTIVE)]
         if all(self.goals[i].needs_stability for i in aims):
             noise = max(factor * term.noise for pairs in sums for factor, term in pairs)
             return [Group(sums, logarithmic(), floor=logarithmic()(noise)[0])]
@@ -277,7 +279,8 @@ class Problem:
 
     def _constraint(self, sums: Sequence[Sum], bound: float, weight: float) -> Group:
         unit = self.unit_of(bound, weight)
-        return Group(sums, excess(bound - _INSIDE * unit, unit), self.penalty, floor=0.0)
+        scale = excess(bound - _INSIDE * unit, unit)
+        return Group(sums, scale, self.penalty, floor=0.0, role=Role.BOUND)
 
 
 def _to_stabilize(goals: Sequence[Objective]) -> list[Plant]:

@@ -25,7 +25,7 @@ def solve(pieces, owners, x0, weights=(1.0,), floors=(-np.inf,), lower=-np.inf, 
         def curvature(w):
             return np.array([w @ (gradients(x + 1e-6 * e) - gradients(x)) / 1e-6 for e in unit])
 
-        model = Model(values, gradients(x), owners, curvature)
+        model = Model(values, gradients(x), owners, 0 * x, curvature)
         return SimpleNamespace(x=x, levels=levels, merit=groups.weights @ levels, model=model)
 
     box = Box(*(np.broadcast_to(v, len(x0)) for v in (lower, upper, 1.0)))

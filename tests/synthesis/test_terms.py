@@ -46,7 +46,9 @@ def assert_curvature(problem, x, group=0):
     ]
     bend = (merit(x + 1e-3 * d).values[group] - 2 * top + merit(x - 1e-3 * d).values[group]) / 1e-6
     slope = merit.parts[group].scale(top)[1]
-    assert d @ model.curvature(weights) @ d == pytest.approx(slope * bend, rel=0.03)
+    assert d @ (model.curvature(weights) - model.curvature(0 * weights)) @ d == pytest.approx(
+        slope * bend, rel=0.03
+    )
 
 
 def value(problem, *x):

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from ..jit import Real, inlined, inner
+from ..jit import Real, inner
 from ..linalg.lanes import LANES, load, pack, store
 from ..linalg.packed import norm_packed, solve_packed
 from .response import COSINE, FREQUENCY, GAIN, ROUGH, SINE, Response, Workspace, interpolate
@@ -23,21 +23,21 @@ from .response import COSINE, FREQUENCY, GAIN, ROUGH, SINE, Response, Workspace,
 OFF_GRID = -1
 
 
-@inlined
+@inner
 def close_block(
-    response: Response, space: Workspace, theta: Real, M: Real, block: Real, floor: float
+    response: Response, theta: Real, M: Real, block: Real, K: Real, W: Real, G: Real, spare: Real
 ) -> None:
-    """Set ``K = [A - sI, B; C, X]`` and T, and enter the gains and det N in ``space.block``."""
-    K, W, T, spare, gain0, delays = (
-        space.K,
-        space.W,
-        space.T,
-        space.spare,
-        response.gain0,
-        response.delays,
-    )
+    """Set G to the closed loop, and ``spare[0, 0]`` to the direction of det N.
+
+    The rows of G are z, the controller's states and y. Its columns are w, and disturbances of the
+    controller's equations. It is filled as far as it reaches. With ports, the states and their
+    disturbances are multiplied by that gain.
+    """
+    gain0, delays, port = response.gain0, response.delays, response.ports or 1.0
     size, (nu, ny) = K.shape[0], gain0.shape
     order, nz, nw = size - nu, M.shape[0] - ny, M.shape[1] - nu
+
+    # K = [A - sI, B; C, X]
     for lane in range(LANES):
         spare[0, 0, lane], spare[0, 0, LANES + lane] = response.shift, block[lane, FREQUENCY]
     for i in range(size):
@@ -48,13 +48,13 @@ def close_block(
             store(K, i, j, entry - load(spare, 0, 0) if i == j < order else entry)
     for k in range(1, len(delays)):
         for lane in range(LANES):
-            w = block[lane, ROUGH] or block[lane, FREQUENCY]  # In phase with the plant's delays.
-            factor = cmath.rect(math.exp(-response.shift * delays[k]), -w * delays[k])
+            factor = delay_factor(response.shift, block, lane, delays[k])
             spare[0, 0, lane], spare[0, 0, LANES + lane] = factor.real, factor.imag
         for i in range(size):
             for j in range(order + ny):
                 store(K, i, j, load(K, i, j) + load(spare, 0, 0) * theta[k, i, j])
 
+    # W = [N, [B; X] M21, I]
     for i in range(size):
         for j in range(order):
             store(W, i, j, 0.0 - load(K, i, j))
@@ -66,24 +66,28 @@ def close_block(
                 store(W, i, size + j, total)
             else:
                 store(W, i, order + j - nw, (1.0 if i == order + j - nw else 0.0) - total)
-        for j in range(nw, T.shape[1]):
-            store(W, i, size + j, response.ports if i == j - nw else 0.0)
+        for j in range(nw, G.shape[1]):
+            store(W, i, size + j, (port if i < order else 1.0) if i == j - nw else 0.0)
     store(spare, 0, 0, solve_packed(W))
-    for j in range(T.shape[1]):
-        for i in range(nz):
-            total = load(M, i, j) if j < nw else pack(0.0j)
-            for r in range(nu):
-                total = total + load(M, i, nw + r) * load(W, order + r, size + j)
-            store(T, i, j, total)
-        for i in range(nz, T.shape[0]):
-            store(T, i, j, response.ports * load(W, i - nz, size + j))
-    store(spare, 0, 1, norm_packed(T, space.gram, floor))
 
-    out = space.block
-    for lane in range(LANES):
-        out[lane, FREQUENCY], out[lane, ROUGH] = block[lane, FREQUENCY], block[lane, ROUGH]
-        out[lane, GAIN] = spare[0, 1, lane]
-        out[lane, COSINE], out[lane, SINE] = spare[0, 0, lane], spare[0, 0, LANES + lane]
+    # The solution holds the controller's states and v, from which z and y follow by M.
+    for i in range(G.shape[0]):
+        row = i if i < nz else i - order
+        for j in range(G.shape[1]):
+            if nz <= i < nz + order:
+                total = port * load(W, i - nz, size + j)
+            else:
+                total = load(M, row, j) if j < nw else pack(0.0j)
+                for r in range(nu):
+                    total = total + load(M, row, nw + r) * load(W, order + r, size + j)
+            store(G, i, j, total)
+
+
+@inner
+def delay_factor(shift: float, block: Real, lane: int, delay: float) -> complex:
+    """Return the factor of a controller's delay, in phase with the plant's delays."""
+    w = block[lane, ROUGH] or block[lane, FREQUENCY]
+    return cmath.rect(math.exp(-shift * delay), -w * delay)
 
 
 @inner
@@ -95,10 +99,13 @@ def probe(response: Response, space: Workspace, theta: Real, index: int, floor: 
         interpolate(edges, values, smooth, nodes, weights, block, space.spare, M)
     else:
         M, block = response.samples[index], response.grid[index]
-    close_block(response, space, theta, M, block, floor)
-    block, top = space.block, 0
+    spare, out, top = space.spare, space.block, 0
+    close_block(response, theta, M, block, space.K, space.W, space.T, spare)
+    store(spare, 0, 1, norm_packed(space.T, space.gram, floor))
     for lane in range(LANES):
-        if not block[lane, GAIN] + block[lane, COSINE] < np.inf:
-            block[lane, GAIN] = np.inf
-        top = lane if block[lane, GAIN] > block[top, GAIN] else top
+        out[lane, FREQUENCY], out[lane, ROUGH] = block[lane, FREQUENCY], block[lane, ROUGH]
+        out[lane, COSINE], out[lane, SINE] = spare[0, 0, lane], spare[0, 0, LANES + lane]
+        is_finite = spare[0, 1, lane] + spare[0, 0, lane] < np.inf
+        out[lane, GAIN] = spare[0, 1, lane] if is_finite else np.inf
+        top = lane if out[lane, GAIN] > out[top, GAIN] else top
     return top

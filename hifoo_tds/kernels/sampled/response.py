@@ -39,6 +39,8 @@ class Workspace(NamedTuple):
     K: Real
     W: Real
     T: Real
+    wide: Real  # W and T with all their rows and columns; see `close_block`.
+    whole: Real
     gram: Real
     spare: Real
     block: Real  # Eight samples.
@@ -61,13 +63,22 @@ def _allocate(
     blocks: int,
     has_ports: bool,
 ) -> Workspace:
-    (nu, ny), (nodes, rows, columns), size = signals, panel, theta_shape[1]
-    ports = size - nu if has_ports else 0
-    nz, nw = rows - ny + ports, columns - nu + ports
-    shapes = (rows, columns), theta_shape[1:], (size, size + nw), (nz, nw), (min(nz, nw) + 1,) * 2
-    M, K, W, T, gram, spare = (packs(*shape) for shape in (*shapes, (1, nodes)))
-    block, trace = np.zeros((LANES, 5)), np.zeros((LANES * blocks + EXTRA, 5))
-    return Workspace(M, K, W, T, gram, spare, block, trace, np.zeros(2))
+    (nu, ny), (nodes, rows, columns), (_, size, seen) = signals, panel, theta_shape
+    nz, nw, ports = rows - ny, columns - nu, size - nu if has_ports else 0
+    side = min(nz, nw) + ports + 1
+    return Workspace(
+        M=packs(rows, columns),
+        K=packs(size, seen),
+        W=packs(size, size + nw + ports),
+        T=packs(nz + ports, nw + ports),
+        wide=packs(size, 2 * size + nw),
+        whole=packs(nz + seen, nw + size),
+        gram=packs(side, side),
+        spare=packs(1, nodes),
+        block=np.zeros((LANES, 5)),
+        trace=np.zeros((LANES * blocks + EXTRA, 5)),
+        winding=np.zeros(2),
+    )
 
 
 def with_grid(response: Response, w: Real) -> Response:

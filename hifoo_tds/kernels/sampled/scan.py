@@ -7,6 +7,7 @@ import numpy as np
 from ..jit import Real, inlined, inner
 from ..linalg.lanes import LANES
 from .closure import OFF_GRID, probe
+from .derivatives import IS_FLANK
 from .response import COSINE, FREQUENCY, GAIN, ROUGH, SINE, Response, Workspace
 
 # Between two samples det N may turn by at most the angles with these cosines.
@@ -17,7 +18,7 @@ _NOISE = 1e-10  # A sample that tops its neighbours by less than this share is n
 # site, and if the gain and the phase of det N have changed by this much together.
 _SITE_SPACING, _SITE_CHANGE = 1.3, 0.02
 
-WIDTH = 2  # A site is (FREQUENCY, GAIN, WIDTH). The width is 0 unless it is a peak that can move.
+FLANK = 1 / 8  # A peak's flanks lie this share of the distance between its neighbours away.
 
 
 @inlined
@@ -56,14 +57,15 @@ def choose_sites(
 ) -> tuple[float, Real]:
     """Return the peak gain, and the sites where the gain reaches `share` of it.
 
-    They are the peaks, both ends of the axis, and a few samples along each flat stretch.
+    They are the peaks, both ends of the axis, and a few samples along each flat stretch. The first
+    row holds their frequencies, and the second their roles; see `derivatives`.
     """
-    trace, sites = space.trace, np.zeros((count, 3))
+    trace, chosen = space.trace, np.zeros((count, 3))  # Frequency, gain, and a peak's width.
     highest = 0
     for i in range(count):
         highest = i if trace[i, GAIN] > trace[highest, GAIN] else highest
     sampled = peak = trace[highest, GAIN]
-    found, last = 0, 0
+    found, last, peaks = 0, 0, 0
     for i in range(count):
         w, gain, width = trace[i, FREQUENCY], trace[i, GAIN], 0.0
         if i != highest and gain < min(share, _CANDIDATE) * sampled:
@@ -75,8 +77,8 @@ def choose_sites(
             if not trace[i, ROUGH]:
                 width = trace[i + 1, FREQUENCY] - trace[i - 1, FREQUENCY]
                 w, gain = _zoom(response, space, theta, i, _CANDIDATE * sampled)
-            if found and not sites[found - 1, WIDTH] and w < 1.1 * sites[found - 1, FREQUENCY]:
-                found -= int(sites[found - 1, GAIN] < gain)
+            if found and not chosen[found - 1, 2] and w < 1.1 * chosen[found - 1, 0]:
+                found -= int(chosen[found - 1, 1] < gain)
         elif inside:
             turn = abs(trace[i, COSINE] - trace[last, COSINE]) + abs(
                 trace[i, SINE] - trace[last, SINE]
@@ -84,9 +86,19 @@ def choose_sites(
             change = turn + abs(gain - trace[last, GAIN]) / sampled
             if w < _SITE_SPACING * trace[last, FREQUENCY] or change < _SITE_CHANGE:
                 continue
-        sites[found, FREQUENCY], sites[found, GAIN], sites[found, WIDTH] = w, gain, width
-        peak, found, last = max(peak, gain), found + 1, i
-    return peak, sites[:found]
+        chosen[found, 0], chosen[found, 1], chosen[found, 2] = w, gain, width
+        peak, found, last, peaks = max(peak, gain), found + 1, i, peaks + (width > 0.0)
+
+    sites, flank = np.zeros((2, found + 2 * peaks)), found
+    for i in range(found):
+        w, width = chosen[i, 0], chosen[i, 2]
+        sites[0, i] = w
+        if width > 0.0:
+            offset = FLANK * min(width, w)
+            sites[0, flank], sites[0, flank + 1] = w - offset, w + offset
+            sites[1, i], sites[1, flank], sites[1, flank + 1] = flank, IS_FLANK, IS_FLANK
+            flank += 2
+    return peak, sites
 
 
 @inlined

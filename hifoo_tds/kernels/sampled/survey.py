@@ -8,16 +8,16 @@ where L leads from the controller's equations to z, R from w to the controller's
 inputs, and Q from the first to the second.
 """
 
-import cmath
-
 import numpy as np
 
-from ..jit import Complex, Real, inner, kernel
-from ..linalg.dense import solve
+from ..jit import Complex, Real, kernel
 from ..linalg.lanes import LANES
-from .response import FREQUENCY, ROUGH, Response, Workspace, interpolate
+from .closure import close_block, delay_factor
+from .response import FREQUENCY, Response, Workspace, interpolate
 from .scan import choose_sites, scan
 from .torus import Torus, leading_sign, limit_gain, with_controller
+
+_SAME = 1e-10  # A limit that tops the peak gain by less is that gain, at the last frequency.
 
 
 @kernel
@@ -26,17 +26,20 @@ def survey(
 ) -> tuple[float, Real, Real]:
     """Return the norm, which is inf if the loop is unstable, and where the gain is high.
 
-    That is the rows of `choose_sites`, which reach `share` of the peak gain, and those of
-    `limit_gain`.
+    That is the sites of `choose_sites`, which reach `share` of the peak gain, and the rows of
+    `limit_gain`. There are none of the latter if the sites say all.
     """
     nu, ny = response.gain0.shape
-    terms = with_controller(torus, theta, nu, ny)
-    limits = np.zeros((torus.grid.shape[0], 1 + torus.grid.shape[1]))
+    terms, (points, axes) = with_controller(torus, theta, nu, ny), torus.grid.shape
+    limits = np.zeros((points, 1 + axes))
     count = scan(response, space, theta, leading_sign(terms, torus.n), share)
     if count == 0:
         return np.inf, limits, limits
     peak, sites = choose_sites(response, space, theta, count, share)
-    return max(peak, limit_gain(torus, terms, peak, limits)), sites, limits
+    limit = limit_gain(torus, terms, peak, limits)
+    # Without free phases, the last site stands for infinite frequency.
+    matters = limit > (share if axes else 1.0 + _SAME) * peak
+    return max(peak, limit), sites, limits[: points if matters else 0]
 
 
 @kernel
@@ -44,93 +47,37 @@ def loop_at(
     response: Response, space: Workspace, theta: Real, w: Real
 ) -> tuple[Complex, Complex, Complex, Complex, Complex]:
     """Return T, L, R, Q and the factors of the controller's delays, at each frequency."""
-    (nu, ny), (count, rows, columns) = response.gain0.shape, theta.shape
-    order, outputs, inputs = rows - nu, space.T.shape[0], space.T.shape[1]
-    nz, nw = space.M.shape[0] - ny, space.M.shape[1] - nu
+    (count, rows, columns), G, block = theta.shape, space.whole, space.block
+    outputs, inputs = space.T.shape[0], space.T.shape[1]
+    nz, nw, order = G.shape[0] - columns, G.shape[1] - rows, rows - len(response.gain0)
     T = np.zeros((len(w), outputs, inputs), np.complex128)
     L = np.zeros((len(w), outputs, rows), np.complex128)
     R = np.zeros((len(w), columns, inputs), np.complex128)
     Q = np.zeros((len(w), columns, rows), np.complex128)
     factors = np.zeros((len(w), count), np.complex128)
-    M = np.zeros((nz + ny, nw + nu), np.complex128)
-    W = np.zeros((rows, 2 * rows + nw), np.complex128)  # [N, I, [B; X] M21]
     edges, values, smooth, nodes, weights = response[:5]
-    block = space.block
+    undo = 1.0 / (response.ports or 1.0)  # The ports' gain belongs to w and z, and not to d.
     for p in range(len(w)):
         lane = p % LANES
         if lane == 0:
             for other in range(LANES):
                 block[other, FREQUENCY] = w[min(p + other, len(w) - 1)]
             interpolate(edges, values, smooth, nodes, weights, block, space.spare, space.M)
-        for i in range(nz + ny):
-            for j in range(nw + nu):
-                M[i, j] = complex(space.M[i, j, lane], space.M[i, j, LANES + lane])
-        in_phase = complex(response.shift, block[lane, ROUGH] or w[p])
-        for k in range(count):
-            factors[p, k] = cmath.exp(-in_phase * response.delays[k])
-        _equations(theta, factors[p], response.gain0, M, complex(response.shift, w[p]), W)
-        solve(W, rows, 2 * rows + nw)
-
-        # The solution holds the controller's states and v, from which z and y follow by M.
-        for j in range(rows + nw):
-            for i in range(nz + ny):
-                total = M[i, j - rows] if j >= rows else 0.0j
-                for r in range(nu):
-                    total += M[i, nw + r] * W[order + r, rows + j]
-                if i < nz and j < rows:
-                    L[p, i, j] = total
-                elif i < nz:
-                    T[p, i, j - rows] = total
-                elif j < rows:
-                    Q[p, order + i - nz, j] = total
-                else:
-                    R[p, order + i - nz, j - rows] = total
-            for i in range(order):
-                if j < rows:
-                    Q[p, i, j] = W[i, rows + j]
-                else:
-                    R[p, i, j - rows] = W[i, rows + j]
-        if outputs > nz:
-            _add_ports(response.ports, order, T[p], L[p], R[p], Q[p])
+            close_block(response, theta, space.M, block, space.K, space.wide, G, space.spare)
+        factors[p, 0] = 1.0
+        for k in range(1, count):
+            factors[p, k] = delay_factor(response.shift, block, lane, response.delays[k])
+        for i in range(nz + columns):
+            down = undo if i < nz + order else 1.0
+            for j in range(nw + rows):
+                across = undo if j < nw + order else 1.0
+                x, y = G[i, j, lane], G[i, j, LANES + lane]
+                if i < outputs and j < inputs:
+                    T[p, i, j] = complex(x, y)
+                if i < outputs and j >= nw:
+                    L[p, i, j - nw] = complex(across * x, across * y)
+                if i >= nz and j < inputs:
+                    R[p, i - nz, j] = complex(down * x, down * y)
+                if i >= nz and j >= nw:
+                    Q[p, i - nz, j - nw] = complex(down * across * x, down * across * y)
     return T, L, R, Q, factors
-
-
-@inner
-def _equations(
-    theta: Real, factors: Complex, gain0: Complex, M: Complex, s: complex, W: Complex
-) -> None:
-    """Set W to ``[N, I, [B; X] M21]``."""
-    (nu, ny), rows = gain0.shape, theta.shape[1]
-    order, nz, nw = rows - nu, M.shape[0] - ny, M.shape[1] - nu
-    for i in range(rows):
-        for j in range(W.shape[1]):
-            W[i, j] = 0.0
-        W[i, i] = s if i < order else 1.0 + 0.0j
-        W[i, rows + i] = 1.0
-        for j in range(order + ny):
-            entry = -gain0[i - order, j - order] if min(i, j) >= order else 0.0j
-            for k in range(len(factors)):
-                entry += factors[k] * theta[k, i, j]
-            if j < order:
-                W[i, j] -= entry
-                continue
-            for r in range(nu):
-                W[i, order + r] -= entry * M[nz + j - order, nw + r]
-            for r in range(nw):
-                W[i, 2 * rows + r] += entry * M[nz + j - order, r]
-
-
-@inner
-def _add_ports(gain: float, order: int, T: Complex, L: Complex, R: Complex, Q: Complex) -> None:
-    """Let the last inputs drive the controller's states, and the last outputs read them."""
-    nz, nw = T.shape[0] - order, T.shape[1] - order
-    for k in range(order):
-        for i in range(nz):
-            T[i, nw + k] = gain * L[i, k]
-        for i in range(R.shape[0]):
-            R[i, nw + k] = gain * Q[i, k]
-    for k in range(order):
-        for j in range(T.shape[1]):
-            T[nz + k, j] = gain * R[k, j]
-        for j in range(L.shape[1]):
-            L[nz + k, j] = gain * Q[k, j]

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ...optimize.sqp import FIRST_DAMPING, Box, sqp
 from ..goals import SearchOptions
-from ..merit import Merit, Point
+from ..merit import Merit, Point, Role
 from ..problem import Problem
 from .quasi_newton import bfgs_points, first_state
 from .runs import Run, Stage, Status, Stop
@@ -25,6 +24,15 @@ _BFGS_EVALUATIONS = 4  # Plus one for each parameter: what BFGS may spend for on
 _BFGS_NOISE = 1e-3  # A line search gives up on gains under this share of the tolerance.
 
 
+class _Move(NamedTuple):
+    """The point after a step, the evaluations that it took, and the run's other fields there."""
+
+    point: Point
+    evaluations: int
+    iterations: int
+    fields: dict[str, Any]
+
+
 def uses_sqp(problem: Problem, options: SearchOptions) -> bool:
     return options.solver != "bfgs" and problem.has_curvature
 
@@ -33,94 +41,113 @@ def advanced(problem: Problem, run: Run, stage: Stage, options: SearchOptions, s
     """Return the run after the stage. A numerical failure ends it at its last good point."""
     problem = problem.for_run(guarded=run.guarded)
     merit, by_sqp = problem.merit(stage.regularization), uses_sqp(problem, options)
-    states: list[Run] = []
+    moves: list[_Move] = []
     try:
         if run.status == Status.NEW:
             run = stabilized(problem, run, 1, stop)
         run, point = _entered(problem, merit, run, tidy=by_sqp)
         if point is None:
-            return run
-        states = [run]
+            return _failed(run)
+        moves = [_Move(point, 0, run.iterations, {})]
         steps = (_by_sqp if by_sqp else _by_bfgs)(problem, merit, run, point, stage)
-        while (
-            run.iterations < options.max_iterations and not stop() and (step := next(steps, None))
-        ):
-            states.append(run := step)
+        while moves[-1].iterations < options.max_iterations and not stop():
+            if (move := next(steps, None)) is None:
+                break
+            moves.append(move)
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         logger.info("a start failed: %s", error)
-        if not states:
+        if not moves:
             return _failed(run)
-        run = replace(run, status=Status.STALLED)
-    moves = [(old, new) for old, new in pairwise(states) if new.merit < old.merit]
-    history = run.history or ((states[0].evaluations, states[0].value),)
-    return replace(
-        run,
-        gained=states[0].merit - run.merit,
-        history=(*history, *((new.evaluations, new.value) for _, new in moves)),
-        path=(*run.path, *(old.x for old, _ in moves)),
-    )
+        moves.append(_settled(moves[-1]))
+    return _after(run, moves)
 
 
 def _entered(problem: Problem, merit: Merit, run: Run, *, tidy: bool) -> tuple[Run, Point | None]:
     """Return the run at its latest point where the merit is finite."""
     points = [] if run.status == Status.FAILED else [*run.path, run.x]
-    if points and tidy:
+    if points and tidy and problem.space.order:
         points.append(problem.tidied(run.x, scaled=True))
     for tried, x in enumerate(reversed(points), 1):
         if (point := merit(x)).merit < np.inf:
-            run = replace(run, status=Status.RUNNING, promise=np.inf)
-            return _at(
-                problem, replace(run, path=run.path[: len(points) - tried]), point, tried
-            ), point
-    return _failed(run), None
+            path, spent = run.path[: len(points) - tried], run.evaluations + tried
+            fresh: dict[str, Any] = {"status": Status.RUNNING, "promise": np.inf}
+            return replace(run, x=x, path=path, evaluations=spent, **fresh), point
+    return run, None
 
 
 def _failed(run: Run) -> Run:
     return replace(run, status=Status.FAILED, merit=np.inf, level=np.inf, value=np.inf, gained=0.0)
 
 
-def _at(problem: Problem, run: Run, point: Point, evaluations: int) -> Run:
-    level, value = problem.outcome(point)
-    spent = run.evaluations + evaluations
-    return replace(run, x=point.x, merit=point.merit, level=level, value=value, evaluations=spent)
+def _settled(move: _Move) -> _Move:
+    return move._replace(evaluations=0, fields=move.fields | {"status": Status.SETTLED})
 
 
-def _by_sqp(problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage) -> Iterator[Run]:
+def _after(run: Run, moves: Sequence[_Move]) -> Run:
+    """Return the run at the end of its moves, of which the first is where it entered."""
+    spent, point = run.evaluations, moves[0].point
+    history, path = [*run.history] or [(spent, point.value(Role.OBJECTIVE))], [*run.path]
+    for move in moves:
+        spent += move.evaluations
+        if move.point.merit < point.merit:
+            path.append(point.x)
+            point = move.point
+            history.append((spent, point.value(Role.OBJECTIVE)))
+    return replace(
+        run,
+        x=point.x,
+        merit=point.merit,
+        level=point.level,
+        value=point.value(Role.OBJECTIVE),
+        gained=moves[0].point.merit - point.merit,
+        evaluations=spent,
+        iterations=moves[-1].iterations,
+        history=tuple(history),
+        path=tuple(path),
+        **moves[-1].fields,
+    )
+
+
+def _by_sqp(
+    problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage
+) -> Iterator[_Move]:
     space, damping = problem.space, min(run.damping, FIRST_DAMPING)
     box = Box(space.lower, space.upper, space.scale(run.x, run.frequency))
     steps = sqp(merit, point, merit.groups, box, damping, stage.tolerance) if space.size else ()
+    move = _Move(point, 0, run.iterations, {})
     for count, step in enumerate(steps, 1):
         status = Status.RUNNING
         if step.promise <= stage.tolerance:
-            status = Status.STATIONARY
+            status = Status.SETTLED
         elif step.blocked < _BLOCKING_STEP and not (problem.barriers or run.guarded):
             status = Status.BLOCKED
-        run = replace(
-            _at(problem, run, cast(Point, step.point), step.evaluations),
-            status=status,
-            promise=step.promise,
-            gradient=step.gradient,
-            radius=0.0,
-            multipliers=step.multipliers,
-            damping=step.damping,
-            iterations=run.iterations + 1,
+        fields = {
+            "status": status,
+            "promise": step.promise,
+            "gradient": step.gradient,
+            "radius": 0.0,
+            "multipliers": step.multipliers,
+            "damping": step.damping,
+        }
+        yield (
+            move := _Move(cast(Point, step.point), step.evaluations, move.iterations + 1, fields)
         )
-        yield run
         if status != Status.RUNNING or count == stage.iterations:
             return
-    yield replace(run, status=Status.STALLED)
+    yield _settled(move)
 
 
-def _by_bfgs(problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage) -> Iterator[Run]:
+def _by_bfgs(
+    problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage
+) -> Iterator[_Move]:
     space, noise = problem.space, _BFGS_NOISE * stage.tolerance
     state = first_state(point, space.scale(run.x, run.frequency), run.inverse_hessian, noise)
     budget = stage.iterations * (_BFGS_EVALUATIONS + space.size)
-    earlier, run = run.iterations, replace(run, inverse_hessian=None)
+    move = _Move(point, 0, run.iterations, {"inverse_hessian": None})
     for spent, trial in enumerate(bfgs_points(merit, point, state), 1):
         point = trial if trial.merit < point.merit else point
-        run = replace(_at(problem, run, point, 1), iterations=earlier + state.iterations)
+        fields = {"inverse_hessian": state.H if spent == budget else None}
+        yield (move := _Move(point, 1, run.iterations + state.iterations, fields))
         if spent == budget:
-            yield replace(run, inverse_hessian=state.H)
             return
-        yield run
-    yield replace(run, status=Status.STALLED)
+    yield _settled(move)

@@ -16,7 +16,7 @@ from ...model.controller import Controller, controller_from_matrix
 from ...model.delayed import DelayedMatrix
 from ...model.errors import InputError
 from ..objectives.fastest_pole import FastestPole
-from ..problem import Problem, Regularization
+from ..problem import Problem
 from ..structures.modes import without_each_mode
 from ..structures.parametrization import Parametrization, controller_of
 from .runs import Run
@@ -76,8 +76,7 @@ def without_idle_mode(problem: Problem, run: Run) -> Controller | None:
     space = problem.space
     if not (space.has_free_modes and space.order and len(space.delays) == 1):
         return None
-    plain = problem.for_run(guarded=False)
-    merit = plain.merit(Regularization(0.0, np.inf))
+    merit = problem.plain_merit()
     for matrix, order in without_each_mode(space.theta(run.x)[0], space.order):
         smaller = controller_of(matrix[None], order, space.delays)
         if merit(padded(problem, smaller)).merit < run.level + IDLE_SHARE:

@@ -153,5 +153,4 @@ def _with_idle_modes_freed(
 
 def _inherited(problem: Problem, candidate: Candidate) -> Run:
     """Return a lower order's result as a run at this order."""
-    x = padded(problem, candidate.verification.controller)
-    return replace(candidate.run, x=x, path=(), history=(), evaluations=0, inverse_hessian=None)
+    return candidate.run.restarted(padded(problem, candidate.verification.controller))

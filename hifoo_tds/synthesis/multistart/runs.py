@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -23,8 +23,7 @@ class Status(Enum):
 
     NEW = auto()  # It has not been stabilised yet.
     RUNNING = auto()  # Its stage ended first.
-    STATIONARY = auto()
-    STALLED = auto()  # No step lowers the merit, though the model says that one should.
+    SETTLED = auto()  # No step lowers the merit. Its `promise` says whether it is stationary.
     BLOCKED = auto()  # Even short steps lose stability, so it needs a barrier.
     FAILED = auto()  # It has no stable point.
 
@@ -93,3 +92,7 @@ class Run:
     iterations: int = 0
     history: tuple[tuple[int, float], ...] = ()
     path: tuple[Real, ...] = ()
+
+    def restarted(self, x: Real) -> Run:
+        """Return a run that begins at `x`, with nothing left of the way there."""
+        return replace(self, x=x, path=(), history=(), evaluations=0, inverse_hessian=None)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import cdf2rdf, schur
+from scipy.linalg import schur
+from scipy.linalg.lapack import dgeev, dgesv, dgesvd
 
 from ...kernels.jit import Real
 
@@ -17,18 +18,28 @@ def modal(matrix: Real, order: int) -> Real:
     Where poles nearly coincide, A is only made triangular.
     """
     A, B, C = matrix[:order, :order], matrix[:order, order:], matrix[order:, :order]
-    poles, vectors = np.linalg.eig(A)
-    rising = np.argsort(abs(poles), kind="stable")
-    blocks, V = cdf2rdf(poles[rising], vectors[:, rising])
-    if np.linalg.cond(V) > _MOST_CONDITION:
-        blocks, V = schur(A)
-    inputs, outputs = np.linalg.solve(V, B), C @ V
+    blocks, V = _diagonalized(A)
+    inputs, outputs = dgesv(V, B)[2], C @ V
     # The two states of a complex pair share a factor, which keeps their block normal.
     paired = (blocks != 0) & (blocks.T != 0) | np.eye(order, dtype=bool)
     driven, seen = paired @ (inputs**2).sum(axis=1), paired @ (outputs**2).sum(axis=0)
     scale = np.divide(driven, seen, out=np.ones(order), where=driven * seen > 0) ** 0.25
-    top = np.hstack([blocks * scale / scale[:, None], inputs / scale[:, None]])
-    return np.vstack([top, np.hstack([outputs * scale, matrix[order:, order:]])])
+    clear = matrix.copy()
+    clear[:order, :order], clear[:order, order:], clear[order:, :order] = blocks, inputs, outputs
+    clear[:, :order] *= scale
+    clear[:order] /= scale[:, None]
+    return clear
+
+
+def _diagonalized(A: Real) -> tuple[Real, Real]:
+    """Return ``V^-1 A V`` and V. Every stage of a run needs them, so LAPACK is called directly."""
+    real, imaginary, _, V, failed = dgeev(A, compute_vl=False)
+    rising = np.hypot(real, imaginary).argsort(kind="stable")
+    V, turns = V[:, rising], np.diag(np.maximum(imaginary[rising][:-1], 0.0), 1)
+    sizes = dgesvd(V, compute_uv=False)[1]
+    if failed or not sizes[0] <= _MOST_CONDITION * sizes[-1]:
+        return schur(A)
+    return np.diag(real[rising]) + turns - turns.T, V
 
 
 def without_each_mode(matrix: Real, order: int) -> Iterator[tuple[Real, int]]:

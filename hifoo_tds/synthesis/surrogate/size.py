@@ -3,28 +3,9 @@
 import numpy as np
 
 from ...kernels.jit import Real
-from ..structures.parametrization import Parametrization
 from .term import Evaluation, Pieces, Term
 
 _COINCIDENT = 1e-8  # Poles this close, as in a PID with several filters, are taken as uncoupled.
-
-
-class Size(Term):
-    """The sum of the squares of the entries that can move, each divided by its own unit."""
-
-    def __init__(self, space: Parametrization, units: Real) -> None:
-        super().__init__(space)
-        self.weights = units**-2.0
-
-    def evaluate(self, theta: Real) -> Evaluation:
-        entries = self.space.moving_part(theta)
-        slopes = self.weights * entries
-        value = float(slopes @ entries)
-
-        def curvature(weights: Real) -> Real:
-            return np.diag(2 * weights[0] * self.weights)
-
-        return Evaluation(value, lambda: Pieces(np.array([value]), 2 * slopes[None], curvature))
 
 
 class FrobeniusNorm(Term):
