@@ -12,7 +12,7 @@ import numpy as np
 from ..kernels.jit import Real
 from ..optimize.subproblem import Groups, Model
 from .structures.parametrization import Parametrization
-from .surrogate.term import Evaluation, Pieces, Sum, joined, weighted_sum
+from .surrogate.term import Evaluation, Sum, constant, joined, weighted_sum
 
 # From a value to a level and its slope. A change of a level is a relative change of the value.
 Scale = Callable[[float], tuple[float, float]]
@@ -143,7 +143,7 @@ class Point:
             if level > group.floor - _OUT_OF_REACH:
                 parts += [found.pieces() for found in self.evaluations[index]]
                 rows += [(index, level, slope, top)] * len(self.evaluations[index])
-        pieces = joined(parts) if parts else _nothing(len(self.entries))
+        pieces = joined(parts) if parts else constant([], len(self.entries))
         table = np.array(rows).reshape(-1, 4).repeat([len(part.values) for part in parts], axis=0)
         slopes, jacobian = table[:, 2], space.jacobian(x)
         stiffness = np.dot(self.rates, self.function.price_weights)
@@ -172,7 +172,3 @@ class Point:
                 pieces = max(found, key=lambda evaluation: evaluation.value).pieces()
                 total += group.weight * slope * pieces.gradients[pieces.values.argmax()]
         return function.space.jacobian(self.x).dot(total)
-
-
-def _nothing(size: int) -> Pieces:
-    return Pieces(np.zeros(0), np.zeros((0, size)), lambda _: np.zeros((size, size)))

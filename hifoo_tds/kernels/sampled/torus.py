@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Complex, Index, Real, inner
+from ..jit import Complex, Index, Real, inner, kernel
 from ..linalg.dense import largest_singular_value, modulus, solve
 
 _MOST_RADIUS = 0.98  # Nearer to 1 a loop is fragile, and its roots are slow to count.
@@ -134,6 +134,44 @@ def limit_gain(torus: Torus, terms: Real, rival: float, found: Real) -> float:
         for a in range(axes):
             found[g, 1 + a] = phases[a]
     return best if best >= 0.0 else np.inf
+
+
+@kernel
+def limit_at(
+    torus: Torus, theta: Real, order: int, phases: Real
+) -> tuple[Complex, Complex, Complex, Complex, Complex]:
+    """Return what `survey.loop_at` does, but at infinite frequency, for each row of `phases`."""
+    (delays, rows, columns), n, count = theta.shape, torus.n, len(phases)
+    nu, ny = rows - order, columns - order
+    terms = with_controller(torus, theta, nu, ny)
+    nz, nw = terms.shape[1] - n, terms.shape[2] - n
+    T = np.zeros((count, nz, nw), np.complex128)
+    L = np.zeros((count, nz, rows), np.complex128)
+    R = np.zeros((count, columns, nw), np.complex128)
+    Q = np.zeros((count, columns, rows), np.complex128)
+    own, factors = np.zeros((count, delays), np.complex128), np.zeros(len(terms), np.complex128)
+    # Further inputs disturb the equations of u. The controller's states have no effect here.
+    G = np.zeros((n + nz, n + nw + nu), np.complex128)
+    closed = np.zeros((nz, nw + nu), np.complex128)
+    for p in range(count):
+        assemble(torus, terms, phases[p], factors, G)
+        for i in range(n + nz):
+            for j in range(nu):
+                G[i, n + nw + j] = -1.0 if i == n - ny - nu + j else 0.0
+        complement(G, n, closed)
+        for k in range(delays):
+            own[p, k] = factors[torus.slots[k]]
+        for i in range(nz):
+            for j in range(nw):
+                T[p, i, j] = closed[i, j]
+            for j in range(nu):
+                L[p, i, order + j] = closed[i, nw + j]
+        for i in range(ny):
+            for j in range(nw):
+                R[p, order + i, j] = G[n - ny + i, n + j]
+            for j in range(nu):
+                Q[p, order + i, order + j] = G[n - ny + i, n + nw + j]
+    return T, L, R, Q, own
 
 
 @inner

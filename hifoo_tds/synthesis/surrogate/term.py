@@ -87,6 +87,12 @@ def no_pieces() -> Pieces:
 OUTSIDE = Evaluation(np.inf, no_pieces)
 
 
+def constant(values: Sequence[float], entries: int) -> Pieces:
+    """Return pieces that none of so many entries can move."""
+    flat = np.zeros((len(values), entries))
+    return Pieces(np.array(values), flat, lambda _: np.zeros((entries, entries)))
+
+
 def weighted_sum(parts: Sequence[tuple[float, Evaluation]]) -> Evaluation:
     """Add up (factor, evaluation) pairs. A sum of maxima is the maximum over all combinations."""
     (factor, first), *others = parts
