@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.bounds import enclosure
-from ...kernels.jit import Index, Real
-from ..forms.limits import batch_size, box_budget, check_sweep_size
+from ...kernels.jit import Complex, Index, Real
+from ..forms.condensed import LEAST_STATES, CondensedForm
+from ..forms.limits import batch_size, box_budget, can_sweep, check_sweep_size, condensed_budget
 from ..forms.semi_explicit import SemiExplicitForm
 from .cancellation import check_cancelled
+from .modal import enclose_condensed
 
 RESOLUTION = 1e-15  # A box this narrow beside its centre is a few floating-point numbers wide.
 _FIRST_BATCH = 1024  # Boxes between two sortings. It grows, so that sorting stays a small part.
 _MOST_PIECES = 8  # Of one box at a time, since the number wanted is only an estimate.
 _FAIR_TRIAL = 5000  # Boxes to try before concluding that rounding errors swamp the gain.
+_FEW_POINTS = 16  # Dense factorisations, which cost as much as condensing a form.
+_NOISE_SHARE = 1 / 8  # Of a bracket's tolerance, which a condensed form's rounding may take.
 
 
 class Enclosure(NamedTuple):
@@ -46,38 +50,88 @@ class Enclosure(NamedTuple):
         return float((self.gain[sure] - self.noise[sure]).max(initial=0.0))
 
 
+@dataclass
+class _Tally:
+    """The highest certain gain that a family has found, and the boxes that it has done again."""
+
+    level: float = 0.0
+    redone: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
-    """A system whose k-th term has the factor ``exp(-z . rates[:, k])``."""
+    """A system whose k-th term has the factor ``exp(-z . rates[:, k])``.
+
+    A large one is bounded in condensed form. Where that rounds too much for the determinant, or
+    for the highest gains to be known to `tol`, the box is done again with the dense matrices.
+    """
 
     form: SemiExplicitForm
     rates: Real
+    tol: float = field(default=1e-6, kw_only=True)
+    _tally: _Tally = field(default_factory=_Tally, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        check_sweep_size(max(self.form.terms.shape[1:]), len(self.form.delays))
+        if not can_sweep(*self._size) and self.form.condensed is None:
+            check_sweep_size(*self._size)
 
     @classmethod
-    def along_s(cls, form: SemiExplicitForm) -> Family:
+    def along_s(cls, form: SemiExplicitForm, tol: float = 1e-6) -> Family:
         """The system itself, with z = s."""
-        return cls(form, form.delays[None])
+        return cls(form, form.delays[None], tol=tol)
 
     @property
     def budget(self) -> int:
         """How many boxes one sweep may try."""
-        return box_budget(max(self.form.terms.shape[1:]), len(self.form.delays))
+        if (small := self.condensed(_FEW_POINTS)) is None:
+            return box_budget(*self._size)
+        own = condensed_budget(len(small.poles), max(small.border.shape), len(small.delayed))
+        return max(own, box_budget(*self._size))
+
+    @property
+    def _size(self) -> tuple[int, int]:
+        return max(self.form.terms.shape[1:]), len(self.form.delays)
+
+    def condensed(self, boxes: int) -> CondensedForm | None:
+        """Return the condensed form, if there is one and it pays for this many boxes."""
+        if self.form.nd < LEAST_STATES:
+            return None
+        # With delays, a whole sweep is bound to follow.
+        pays = boxes > _FEW_POINTS or self.form.max_delay or not can_sweep(*self._size)
+        return self.form.condensed if pays else None
 
     def enclose(self, points: ArrayLike, steps: ArrayLike | None = None) -> Enclosure:
         """Bound the system on the boxes ``points + [-1, 1] steps``, or evaluate it at `points`."""
-        form, axes = self.form, len(self.rates)
+        axes = len(self.rates)
         points = np.ascontiguousarray(points, complex).reshape(-1, axes)
         steps = np.zeros_like(points) if steps is None else steps
         steps = np.ascontiguousarray(steps, complex).reshape(-1, axes)
-        size = batch_size(max(form.terms.shape[1:]), len(form.delays))
-        system, parts = (form.terms, self.rates, form.n, form.nd), []
+        if (small := self.condensed(len(points))) is None:
+            return Enclosure(*self._dense(points, steps))
+        rows = enclose_condensed(small, self.form.delays, points[:, 0], steps[:, 0])
+        if (rough := self._too_rough(Enclosure(*rows))).size:
+            rows[:, rough] = self._dense(points[rough], steps[rough])
+        return Enclosure(*rows)
+
+    def _dense(self, points: Complex, steps: Complex) -> Real:
+        form, size, parts = self.form, batch_size(*self._size), []
         for i in range(0, max(1, len(points)), size):
             check_cancelled()
-            parts.append(enclosure.enclose(*system, points[i : i + size], steps[i : i + size]))
-        return Enclosure(*(parts[0] if len(parts) == 1 else np.hstack(parts)))
+            boxes = points[i : i + size], steps[i : i + size], np.zeros((size, 0, 0, 0), complex)
+            parts.append(enclosure.enclose(form.terms, self.rates, form.n, form.nd, *boxes))
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def _too_rough(self, found: Enclosure) -> Index:
+        """Choose the boxes to do again, as far as the budget of a dense sweep goes."""
+        tally = self._tally
+        level = tally.level = max(tally.level, found.lower)
+        is_high = found.gain + 3 * found.noise >= level
+        rough = is_high & (found.noise > _NOISE_SHARE * self.tol * level)
+        rough |= ~(found.det_noise < enclosure.MAX_DET_NOISE / 2)
+        spare = box_budget(*self._size) - tally.redone if can_sweep(*self._size) else 0
+        chosen = np.flatnonzero(rough)[:spare]
+        tally.redone += len(chosen)
+        return chosen
 
     def gain(self, angles: Real) -> Real:
         """Return the largest singular value at ``z = j angles``."""

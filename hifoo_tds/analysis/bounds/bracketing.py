@@ -1,5 +1,6 @@
 """The peak gain over all frequencies, bracketed from both sides."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ def bracket_peaks(
     form: SemiExplicitForm, limit: Supremum, tol: float, guesses: Real, budget: int | None = None
 ) -> Peaks:
     """Bracket the strong norm, given the high-frequency `limit` and frequencies to try first."""
-    family = Family.along_s(_without_dead_time(form))
+    family = Family.along_s(_without_dead_time(form), tol)
     resolvent = resolvent_bound(form)
     start, size = tail(form, resolvent)
 
@@ -95,7 +96,7 @@ def _polish(family: Family, found: Bracket, probes: Real, probed: Real) -> tuple
 
 def _without_dead_time(form: SemiExplicitForm) -> SemiExplicitForm:
     """Drop the delay common to all of an input's or an output's terms. It changes no gain."""
-    n = form.n
+    n, core = form.n, form.core
     for axis in (2, 1):
         first = form.terms.any(axis=3 - axis).argmax(axis=0)
         first[:n] = 0
@@ -106,4 +107,4 @@ def _without_dead_time(form: SemiExplicitForm) -> SemiExplicitForm:
                 for h, term in zip(form.delays[k:], form.terms[k:], strict=True)
             ]
             form = SemiExplicitForm.of(DelayedMatrix.of(pairs, form.terms[0].shape), n, form.nd)
-    return form
+    return form if form.core is core else replace(form, shared=core)

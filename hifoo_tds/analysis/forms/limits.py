@@ -5,7 +5,7 @@ import numpy as np
 from ...kernels.jit import Real
 from ...model.errors import InputError
 
-MAX_DENSE_STATES = 2000
+MAX_DENSE_STATES = 2100  # A plant of 2000 states, its controller and its signals.
 MAX_INVERTED_STATES = 400  # For jobs that invert a dense matrix at each of thousands of steps.
 MAX_BYTES = 4e9
 MAX_EIGENPROBLEM = 2500
@@ -20,6 +20,8 @@ _SWEEP_WORK = 2e11  # In the units of `_box_work`: under a minute.
 _FEWEST_BOXES = 200  # The length of a short sweep.
 _PHASE_WORK = 2e6  # The limit on phases^2 states^3, the cost of one stencil of eigenproblems.
 _BATCH_WORK = 2e8  # A thousandth of a sweep's, since compiled code does not see Ctrl-C.
+_MODE_WORK = 300  # For each mode of a condensed form, on each box.
+_BOXES_A_MODE = 100  # A lightly damped pair takes about 20.
 
 
 def check_dense_size(size: int, terms: int) -> None:
@@ -44,16 +46,22 @@ def check_states(name: str, states: int, purpose: str) -> None:
         )
 
 
+def can_sweep(size: int, terms: int) -> bool:
+    """Whether a short sweep with a dense factorisation at each frequency takes under minutes."""
+    return _FEWEST_BOXES * _box_work(size, terms) <= _SWEEP_WORK
+
+
 def check_sweep_size(size: int, terms: int) -> None:
     """Refuse a system for which even a short sweep of the frequencies would take minutes."""
-    work = _FEWEST_BOXES * _box_work(size, terms)
-    if work > _SWEEP_WORK:
+    if not can_sweep(size, terms):
+        work = _FEWEST_BOXES * _box_work(size, terms)
         most = int(size * (_SWEEP_WORK / work) ** (1 / 3))
         raise InputError(
             f"the system is too large for dense methods: {size} states and signals with {terms} "
             f"distinct delays would take about {1.5 * work / _SWEEP_WORK:.0f} minutes or more, and "
-            f"the limit for that many delays is {most}. Give A and E as sparse matrices, or reduce "
-            "the model"
+            f"the limit for that many delays is {most}. It is {MAX_DENSE_STATES} if the delayed "
+            "terms have low rank, the signals are few and most modes are well conditioned. Give A "
+            "and E as sparse matrices, or reduce the model"
         )
 
 
@@ -84,6 +92,12 @@ def box_budget(size: int, terms: int) -> int:
     # Pairs of a number of boxes and the work that they may take; the most generous one holds.
     allowances = (400_000, 2e9), (5000, 4e10), (2 * _FEWEST_BOXES, _SWEEP_WORK)
     return int(max(min(boxes, total / work) for boxes, total in allowances))
+
+
+def condensed_budget(modes: int, size: int, terms: int) -> int:
+    """Return the same for a condensed form whose border has `size` rows or columns."""
+    work = _box_work(size + 2, terms) + modes * (_MODE_WORK + 10 * size**2 + modes * size // 4)
+    return int(max(_BOXES_A_MODE * modes, min(400_000, 2e9 / work)))
 
 
 def batch_size(size: int, terms: int) -> int:

@@ -10,6 +10,8 @@ from .semi_explicit import SemiExplicitForm, normalized_form, spectral_radius
 
 # A double root at zero comes out as the square root of a rounding error, about 1e-8.
 _ZERO_RATE = 1e-7
+_ITERATED_FROM = 20  # The eigenvalues of a smaller matrix cost no more than the power iteration.
+_POWER_STEPS, _CLOSE = 30, 1.1  # It ends once its bounds are this close, which is ample for a tail.
 
 
 class Tail(NamedTuple):
@@ -34,7 +36,7 @@ def tail(form: SemiExplicitForm, resolvent: Real | float | None = None) -> Tail:
     elif n > nd:
         size += size[:, nd:n] @ resolvent @ size[nd:n]
     A, B, C = size[:nd, :nd], size[:nd, n:], size[n:, :nd]
-    start = 2 * spectral_radius(A) or 1 / (form.max_delay or 1.0)
+    start = 2 * _perron_bound(A) or 1 / (form.max_delay or 1.0)
     if not (B.size and C.size):
         return Tail(start, 0.0)
     return Tail(start, float(np.linalg.norm(C @ np.linalg.solve(np.eye(nd) - A / start, B))))
@@ -51,5 +53,18 @@ def own_rates(form: SemiExplicitForm) -> Real:
     nd = form.nd
     matrices = form.terms[0, :nd, :nd], form.terms[:, :nd, :nd].sum(0)
     rates = abs(np.concatenate([np.linalg.eigvals(A) for A in matrices[: len(form.delays)]]))
-    rates = rates[rates > _ZERO_RATE * spectral_radius(abs(form.terms[:, :nd, :nd]).sum(0))]
+    rates = rates[rates > _ZERO_RATE * _perron_bound(abs(form.terms[:, :nd, :nd]).sum(0))]
     return np.append(rates, [1 / form.max_delay] if form.max_delay else [])
+
+
+def _perron_bound(matrix: Real) -> float:
+    """Return the spectral radius of a nonnegative matrix, or a little more."""
+    x = np.ones(len(matrix))
+    for _ in range(_POWER_STEPS if len(x) >= _ITERATED_FROM and matrix.any() else 0):
+        image = matrix @ x
+        # Any positive x gives an upper bound. So does its large part a lower one, on its own.
+        upper, large = (image / x).max(), image * _CLOSE >= (image / x).max() * x
+        if (_CLOSE**2 * (matrix @ (x * large)) >= upper * x)[large].all():
+            return float(upper)
+        x = x / 4 + image / upper  # The shift damps the oscillation of a periodic matrix.
+    return spectral_radius(matrix)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg.lapack import dgebal
 
 from ...kernels.jit import Complex, Real
 from ...model.delayed import DelayedMatrix, dense
 from ...model.errors import InputError
 from ...model.system import System
+from .condensed import LEAST_STATES, CondensedForm
+from .eigenbasis import Core
 from .limits import check_dense_size, check_magnitude
 
 _SINGULAR = 1e13  # A condition number, free of scaling, from which a matrix counts as singular.
@@ -34,12 +36,15 @@ class SemiExplicitForm:
         Distinct and ascending from 0.
     n, nd : int
         The number of states, and how many of them, the first, are differential.
+    shared : Core or None
+        The `core` of another form, if this one's is the same up to a shift.
     """
 
     terms: Real
     delays: Real
     n: int
     nd: int
+    shared: Core | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, matrix: DelayedMatrix, n: int, nd: int) -> SemiExplicitForm:
@@ -53,6 +58,16 @@ class SemiExplicitForm:
     def max_delay(self) -> float:
         """The longest delay, or 0."""
         return float(self.delays[-1])
+
+    @cached_property
+    def core(self) -> Core:
+        """The undelayed matrix of the differential states."""
+        return self.shared or Core(self.terms[0, : self.nd, : self.nd])
+
+    @cached_property
+    def condensed(self) -> CondensedForm | None:
+        """The system with its modes summed up, if it is large and its delays have low rank."""
+        return CondensedForm.of(self.terms, self.n, self.nd, self.core)
 
     @cached_property
     def dynamics(self) -> SemiExplicitForm:
@@ -80,7 +95,13 @@ class SemiExplicitForm:
         """Return the system ``T(s + r)``, whose roots lie further left by `r`."""
         terms = self.terms * np.exp(-r * self.delays)[:, None, None]
         terms[0, : self.nd, : self.nd] -= r * np.eye(self.nd)
-        return replace(self, terms=terms)
+        return replace(self, terms=terms, shared=self.core)
+
+    def restricted(self, kept: NDArray[np.bool_]) -> SemiExplicitForm:
+        """Return the system that has only the `kept` states."""
+        rows, columns = (np.append(kept, np.ones(m - self.n, bool)) for m in self.terms.shape[1:])
+        terms = self.terms[:, rows][:, :, columns]
+        return self._with(terms, int(kept.sum()), int(kept[: self.nd].sum()))
 
     def matrix(self, s: ArrayLike) -> Complex:
         """Return the system matrix ``[A - sE, B; C, D]`` at `s`, or one for each entry of `s`."""
@@ -119,7 +140,10 @@ class SemiExplicitForm:
 
     def _with(self, terms: Real, n: int, nd: int) -> SemiExplicitForm:
         used = terms.any(axis=(1, 2)) | (self.delays == 0)
-        return SemiExplicitForm(np.ascontiguousarray(terms[used]), self.delays[used], n, nd)
+        block = np.s_[0, :nd, :nd]
+        is_alike = nd == self.nd >= LEAST_STATES and np.array_equal(terms[block], self.terms[block])
+        shared = self.core if is_alike else None
+        return SemiExplicitForm(np.ascontiguousarray(terms[used]), self.delays[used], n, nd, shared)
 
 
 def normalized_form(system: System) -> SemiExplicitForm:

@@ -4,9 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from ...kernels.bounds.newton import correct_roots
+from ...kernels.bounds.newton import MAX_EXPONENT, MOST_ITERATIONS, correct_roots, newton_step
 from ...kernels.jit import Complex, Real
-from ..forms.limits import EPS, TINY, batch_size
+from ..bounds.boxes import Family
+from ..bounds.cancellation import check_cancelled
+from ..forms.condensed import LEAST_STATES, MOST_RANK
+from ..forms.limits import EPS, TINY, batch_size, can_sweep
+from ..forms.low_rank import lifted
 from ..forms.semi_explicit import SemiExplicitForm
 
 
@@ -32,6 +36,16 @@ def history_size(form: SemiExplicitForm) -> int:
     """Return how many signals have a history to discretise."""
     delayed = abs(form.dynamics.terms[1:]).sum(axis=0)
     return int(min(delayed.any(axis=0).sum(), delayed.any(axis=1).sum()))
+
+
+def with_least_history(form: SemiExplicitForm) -> SemiExplicitForm:
+    """Return dynamics with the same roots, in which delays of low rank act on few signals."""
+    form = form.dynamics
+    if form.nd < LEAST_STATES or not form.max_delay:
+        return form
+    if (whole := lifted(form.terms, form.n, form.nd, min(form.nd, MOST_RANK))) is None:
+        return form
+    return min(form, SemiExplicitForm(whole.terms, form.delays, whole.n, form.nd), key=history_size)
 
 
 def estimate_roots(form: SemiExplicitForm, N: int, shift: complex = 0.0) -> Complex:
@@ -68,8 +82,31 @@ def newton(
 ) -> tuple[Complex, Real]:
     """Correct `starts`; return the limits and their uncertainties, inf where there is none."""
     form = form.dynamics
+    if not can_sweep(form.n, len(form.delays)) and form.condensed is not None:
+        return condensed_newton(Family.along_s(form), starts, floor, tol)
     s, errors = starts.astype(complex), np.full(len(starts), np.inf)
     size = max(1, batch_size(form.n, len(form.delays)) // 8)
     for part in (slice(i, i + size) for i in range(0, len(s), size)):
+        check_cancelled()
         correct_roots(form.terms, form.delays[None], form.nd, s[part], errors[part], floor, tol)
+    return s, errors
+
+
+def condensed_newton(
+    family: Family, starts: Complex, floor: float, tol: float = 4 * EPS
+) -> tuple[Complex, Real]:
+    """Do the same for all starts at once, as a family with a condensed form needs."""
+    s, errors = starts.astype(complex), np.full(len(starts), np.inf)
+    lengths = np.full(len(s), np.inf)
+    for iteration in range(MOST_ITERATIONS):
+        (moving,) = ((lengths > 0) & (-s.real * family.form.max_delay < MAX_EXPONENT)).nonzero()
+        if not moving.size:
+            break
+        found = family.enclose(s[moving])
+        # Sums over complex modes would push a real point off the axis, by a rounding error.
+        slopes = found.slope_real + 1j * np.where(s[moving].imag == 0, 0.0, found.slope_imag)
+        for i, slope, noise in zip(moving, slopes, found.det_noise, strict=True):
+            with np.errstate(all="ignore"):
+                step = newton_step(s[i], slope, noise, lengths[i], iteration, floor, tol)
+            s[i], errors[i], lengths[i] = step
     return s, errors

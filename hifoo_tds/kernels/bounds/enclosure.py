@@ -12,6 +12,9 @@ where `left` and `right` reduce G(point) to ``diag(I, T0)``. Then, exactly,
 X is a tangent plus a remainder. The norm is convex along the tangent of X22, so the corners bound
 it. Everything else is bounded entry by entry, ``|X| <= Z``, which no scaling of the states can
 change. Gaussian elimination on ``I - Z`` then shows that F is regular and bounds both formulas.
+
+G may have a further part, which the caller has expanded on each box. A large system comes as a
+small one in that way, with its modes summed up in that part.
 """
 
 import cmath
@@ -25,6 +28,11 @@ from ..linalg.dense import largest_singular_value, modulus, solve
 # The rows of the result of `enclose`.
 GAIN, UPPER, NOISE, PHASE, DOUBT, SPREAD, DET_NOISE, SLOPE_REAL, SLOPE_IMAG = range(9)
 
+# What `enclose` is told of the further part of G: its VALUE at the centre, to within ERROR, and the
+# coefficients of t[0], t[0]^2 and so on, from TANGENT onwards. At most REMAINDER is left out. For
+# a zero step, TANGENT is the derivative.
+VALUE, ERROR, REMAINDER, TANGENT = range(4)
+
 # With a larger DET_NOISE, F is too near singular to trust a first-order estimate of rounding.
 MAX_DET_NOISE = 0.1
 
@@ -35,9 +43,12 @@ _MAX_PIVOT_SHIFT = 0.999  # A pivot that may lie 1 away from 1 may be zero.
 
 
 @kernel
-def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: Complex) -> Real:
+def enclose(
+    terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: Complex, further: Complex
+) -> Real:
     """Evaluate and bound T on each box; see the module's text. F is n x n, and I in E is nd x nd.
 
+    `further` holds those matrices for each box, or none if there is no further part.
     The result has a column for each box, and these rows:
 
     GAIN, NOISE : the norm of T at the centre, and the allowance for its rounding error.
@@ -58,8 +69,11 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
     Z, size = np.zeros((rows, columns)), np.zeros((rows, columns))
     side = min(rows, columns) - n + 1
     work, pair = np.zeros((side, side), np.complex128), np.zeros((n, 2 * n), np.complex128)
-    values, slack = np.zeros(K + 1, np.complex128), np.zeros(K + 1)
-    slopes = np.zeros((axes, K + 1), np.complex128)
+    factors = K + 1 + max(0, further.shape[1] - TANGENT)
+    values, slack = np.zeros(K + 1, np.complex128), np.zeros(factors)
+    slopes = np.zeros((axes, factors), np.complex128)
+    for k in range(K + 1, factors):  # The powers of t[0].
+        slopes[0, k], slack[k] = (1.0, 0.0) if k == K + 1 else (0.0, 1.0)
 
     # E joins the terms as the last one, so that one loop serves all.
     basis = np.zeros((K + 1, rows, columns))
@@ -71,7 +85,7 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
         basis[K, i, i] = 1.0
 
     for b in range(count):
-        is_point = True
+        is_point, part = True, further[b]
         for a in range(axes):
             is_point = is_point and steps[b, a] == 0.0
         # A factor that turns by over a radian is better taken as 0 plus a disc. The gain needs
@@ -79,7 +93,7 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
         determinant, noise = 0.0j, 0.0
         for stage in range(2):
             wide = _expand(rates, points[b], steps[b], stage == 1, values, slopes, slack)
-            determinant = _reduce(basis, values, n, G, size, pair, left, right, T)
+            determinant = _reduce(basis, values, part, n, G, size, pair, left, right, T)
             noise, out[DET_NOISE, b] = _rounding(G, size, n, left, right)
             if stage == 0:
                 regular = determinant != 0.0
@@ -102,11 +116,16 @@ def enclose(terms: Real, rates: Real, n: int, nd: int, points: Complex, steps: C
                 for i in range(n):
                     for j in range(n):
                         slope += weight * (left[i, j] * basis[k, j, i])
+        for i in range(n if len(part) else 0):
+            for j in range(n):
+                slope += left[i, j] * part[TANGENT, j, i]
         out[SLOPE_REAL, b], out[SLOPE_IMAG, b] = slope.real, slope.imag
         if is_point:
             continue
 
-        _majorize(basis, slopes, slack, n, left, right, G, X, tangents, Z)
+        _majorize(basis, part, slopes, slack, n, left, right, G, X, tangents, Z)
+        if len(part):
+            _add_remainder(part, n, left, right, Z)
         out[SPREAD, b], doubt = _eliminate(Z, tangents, n)
         if doubt < np.inf and out[DET_NOISE, b] < MAX_DET_NOISE:
             out[DOUBT, b] = doubt + out[DET_NOISE, b]
@@ -150,6 +169,7 @@ def _expand(
 def _reduce(
     basis: Real,
     values: Complex,
+    part: Complex,
     n: int,
     G: Complex,
     size: Real,
@@ -160,9 +180,13 @@ def _reduce(
 ) -> complex:
     """Sum G, then set ``left = [R 0; -CR I]``, ``right = -RB`` and T, for R the inverse of F."""
     K, rows, columns = basis.shape
+    per_unit = 1.0 / _rounding_unit(n)
     for i in range(rows):
         for j in range(columns):
             G[i, j], size[i, j] = 0.0j, 0.0
+            if len(part):
+                G[i, j] = part[VALUE, i, j]
+                size[i, j] = modulus(G[i, j]) + per_unit * part[ERROR, i, j].real
     for k in range(K):
         value, magnitude = values[k], modulus(values[k])
         for i in range(rows):
@@ -222,12 +246,17 @@ def _invert(G: Complex, n: int, pair: Complex, inverse: Complex) -> complex:
 
 
 @inner
+def _rounding_unit(n: int) -> float:
+    return 4.0 * _EPS * math.sqrt(n + 1.0)
+
+
+@inner
 def _rounding(G: Complex, size: Real, n: int, left: Complex, right: Complex) -> tuple[float, float]:
     """The first-order effect on T and on log det F of a few roundings in every entry of G.
 
     Pivoting can put errors where G has zeros, so the residual of `right` is charged as well.
     """
-    unit = 4.0 * _EPS * math.sqrt(n + 1.0)
+    unit = _rounding_unit(n)
     rows, columns = size.shape
     condition = squares = 0.0
     for i in range(n):
@@ -255,6 +284,7 @@ def _rounding(G: Complex, size: Real, n: int, left: Complex, right: Complex) -> 
 @inner
 def _majorize(
     basis: Real,
+    part: Complex,
     slopes: Complex,
     slack: Real,
     n: int,
@@ -273,18 +303,19 @@ def _majorize(
             Z[i, j] = 0.0
             for a in range(axes):
                 tangents[a, i, j] = 0.0j
-    for k in range(K):
+    for k in range(len(slack)):
         if slack[k] == 0.0 and slopes[0, k] == 0.0:
             continue
         nonzeros = 0
         for i in range(rows):
             for j in range(columns):
-                U[i, j], X[i, j] = basis[k, i, j], 0.0j
+                U[i, j] = complex(basis[k, i, j], 0.0) if k < K else part[TANGENT + k - K, i, j]
+                X[i, j] = 0.0j
             for r in range(n):
-                if basis[k, i, r] != 0.0:
+                if U[i, r] != 0.0:
                     nonzeros += 1
                     for j in range(n, columns):
-                        U[i, j] += basis[k, i, r] * right[r, j - n]
+                        U[i, j] += U[i, r] * right[r, j - n]
         if n >= _LAPACK_FROM and nonzeros > _SPARSE_ROW * n:
             np.dot(left, U, X)
         else:
@@ -306,6 +337,19 @@ def _majorize(
         for i in range(rows):
             for j in range(columns if i < n else n):
                 Z[i, j] += modulus(tangents[a, i, j])
+
+
+@inner
+def _add_remainder(part: Complex, n: int, left: Complex, right: Complex, Z: Real) -> None:
+    """Add to Z what the remainder of the further part can add to ``|X|``."""
+    rows, columns = Z.shape
+    for r in range(rows):
+        for j in range(columns):
+            entry = part[REMAINDER, r, j].real
+            for c in range(n if j >= n else 0):
+                entry += part[REMAINDER, r, c].real * modulus(right[c, j - n])
+            for i in range(rows if entry != 0.0 else 0):
+                Z[i, j] += modulus(left[i, r]) * entry
 
 
 @inner

@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analysis.bounds.response import response
 from ...analysis.forms.scales import frequency_range, own_rates
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from ...kernels.jit import Complex, Real
 from ...model.plant import Plant, control_path
 
 _PER_DECADE = 4  # Samples of the gain from u to y.
-_ROUNDING = 1e-13
+_CLEARLY = 100  # A gain is no rounding error if it is this many times the likely one.
 _RESPONSIVE = 1e-4  # Where that gain has fallen to this share, a controller no longer acts.
 
 
@@ -99,22 +100,16 @@ class Scaling:
 
 def _gains(path: SemiExplicitForm, s: Complex) -> Real:
     """Return the response's moduli, with zeros for a channel that holds only rounding errors."""
-    n, G = path.n, path.matrix(s)
-    X = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
-    gains = abs(G[:, n:, n:] - G[:, n:, :n] @ X)
-    noise = _ROUNDING * abs(G[:, n:, :n]).sum(2)[:, :, None] * abs(X).sum(1)[:, None]
-    return gains * (gains > noise).any(axis=0)
+    values, noise = response(path, s)
+    gains = abs(values)
+    return gains * (gains > _CLEARLY * noise).any(axis=0)
 
 
 def _own_range(form: SemiExplicitForm) -> tuple[float, ...]:
     """Return the range of the states that u drives and y sees; nothing if they have no rate."""
     n, linked = form.n, np.asarray(form.terms.any(axis=0))
     kept = _reached(linked[:n, :n], linked[:n, n:]) & _reached(linked[:n, :n].T, linked[n:, :n].T)
-    both = np.append(kept, np.ones(max(linked.shape) - n, bool))
-    terms = form.terms[:, both[: len(linked)]][:, :, both[: linked.shape[1]]]
-    used = terms.any(axis=(1, 2)) | (form.delays == 0)
-    part = SemiExplicitForm(terms[used], form.delays[used], kept.sum(), kept[: form.nd].sum())
-    rates = own_rates(part)
+    rates = own_rates(form.restricted(kept))
     return (rates.min(), rates.max()) if rates.size else ()
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...analysis.bounds.difference import free_phases, is_neutral, phase_grid
+from ...analysis.bounds.response import response
 from ...analysis.forms.semi_explicit import SemiExplicitForm
 from ...analysis.spectrum.estimates import chebyshev
 from ...analysis.spectrum.stability import stability
@@ -54,31 +55,12 @@ class Cache:
         finer.response = finer._build()
         return finer
 
-    def _sample(self, w: Real) -> tuple[Complex, Real]:
-        """Solve for the response with ``u = gain0 y + v``, and estimate its rounding errors."""
-        P, (nu, ny) = self.loop.open, self.gain0.shape
-        n, rows, columns = P.n, *P.terms.shape[1:]
-        values = np.full((len(w), rows - n, columns - n), np.nan, complex)
-        noise = np.zeros(values.shape)
-        batch = max(1, 2**21 // (rows * columns))
-        for part in (slice(start, start + batch) for start in range(0, len(w), batch)):
-            G = P.matrix(self.shift + 1j * w[part])
-            try:
-                if self.gain0.any():
-                    fed, y = G[:, :, columns - nu :] @ self.gain0, np.s_[rows - ny :]
-                    G = G + fed @ np.linalg.solve(np.eye(ny) - fed[:, y], G[:, y])
-                X = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
-            except np.linalg.LinAlgError:  # A fixed mode on the axis: the first phase reports it.
-                continue
-            values[part] = G[:, n:, n:] - G[:, n:, :n] @ X
-            noise[part] = abs(G[:, n:, :n]).sum(2)[:, :, None] * abs(X).sum(1)[:, None]
-        return values, 1e-15 * noise
-
     def _measure(self, panels: list[tuple[float, float]]) -> None:
         """Sample these panels, and note how fast their Chebyshev coefficients fall."""
         ends = np.array(panels)
         w = ends[:, :1] + np.diff(ends) * (1 + _NODES) / 2
-        values, noise = (x.reshape(*w.shape, *x.shape[1:]) for x in self._sample(w.ravel()))
+        sampled = response(self.loop.open, self.shift + 1j * w.ravel(), self.gain0)
+        values, noise = (x.reshape(*w.shape, *x.shape[1:]) for x in sampled)
         # Each entry is judged on its own scale, down to where it is only rounding.
         sizes = (abs(values) + noise / _EXACT).max(axis=1).reshape(len(w), 1, -1) + 1e-300
         shares = abs(_TO_COEFFICIENTS @ values.reshape(*w.shape, -1)) / sizes

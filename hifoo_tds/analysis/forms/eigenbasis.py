@@ -1,0 +1,49 @@
+"""A basis in which a matrix is diagonal, but for one block that holds its ill-conditioned modes."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eig
+
+from ...kernels.jit import Complex, Real
+
+# Sums over modes lose this condition number to cancellation, and bounds on their errors its square.
+_ILL_CONDITIONED = 1e4
+_SAME_POLE = 1e-6  # A pole this close to an ill-conditioned one, relatively, goes with it.
+_LEEWAY = 100.0  # A multiple pole's vectors can be worse together than each is on its own.
+
+
+class Eigenbasis(NamedTuple):
+    """The basis and its inverse. The first `count` columns are eigenvectors."""
+
+    right: Complex
+    left: Complex
+    count: int
+
+
+class Core:
+    """A state matrix, whose basis is computed once for all forms that have it up to a shift."""
+
+    def __init__(self, matrix: Real) -> None:
+        self.matrix = matrix
+
+    @cached_property
+    def basis(self) -> Eigenbasis | None:
+        """The basis, or None if no well-conditioned one was found."""
+        try:
+            poles, left, right = eig(self.matrix, left=True, check_finite=False)
+            ill = abs(np.einsum("ij,ij->j", left.conj(), right)) * _ILL_CONDITIONED < 1
+            if ill.any():
+                gaps = abs(poles[:, None] - poles[ill]).min(axis=1)
+                ill |= gaps <= _SAME_POLE * np.maximum(abs(poles), np.median(abs(poles)))
+                # The other modes' left vectors annihilate the invariant subspace of these.
+                others = np.linalg.qr(left[:, ~ill], "complete")[0]
+                right = np.hstack([right[:, ~ill], others[:, (~ill).sum() :]])
+            right = np.ascontiguousarray(right, complex)
+            inverse = np.linalg.inv(right)
+        except np.linalg.LinAlgError:
+            return None
+        if not np.linalg.norm(inverse, axis=1).max() < _LEEWAY * _ILL_CONDITIONED:
+            return None
+        return Eigenbasis(right, inverse, int((~ill).sum()))
