@@ -1,10 +1,18 @@
-"""Let a caller cancel a long sweep from outside."""
+"""Let a caller cancel a long computation from outside."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+
+import numpy as np
+
+_TIMED_SIZE = 256  # Large enough for LAPACK to come near its full speed.
+EIGENVALUES = 1.5  # The time for those of a large real matrix, in inversions of a complex one.
 
 _is_cancelled: ContextVar[Callable[[], bool] | None] = ContextVar("is_cancelled", default=None)
+_deadline: ContextVar[float] = ContextVar("deadline", default=np.inf)
 
 
 class Cancelled(Exception):
@@ -21,7 +29,35 @@ def cancelled_when(condition: Callable[[], bool]) -> Iterator[None]:
         _is_cancelled.reset(token)
 
 
-def check_cancelled() -> None:
-    """Raise `Cancelled` if the caller's condition holds."""
+@contextmanager
+def cancelled_at(deadline: float) -> Iterator[None]:
+    """Do the same at a `time.time()`, and do not begin an eigenproblem that would end later."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_cancelled(eigenproblem: int = 0) -> None:
+    """Raise `Cancelled` if the caller wants that. Give the size of an eigenproblem that is next."""
     if (condition := _is_cancelled.get()) is not None and condition():
         raise Cancelled
+    deadline = _deadline.get()
+    if deadline < np.inf and time.time() + EIGENVALUES * inversion_time(eigenproblem) > deadline:
+        raise Cancelled
+
+
+def inversion_time(size: int) -> float:
+    """Estimate the seconds in which this machine inverts a complex matrix."""
+    return _timed_inversion() * (size / _TIMED_SIZE) ** 3
+
+
+@cache
+def _timed_inversion() -> float:
+    matrix, times = np.eye(_TIMED_SIZE) + 1j / _TIMED_SIZE, []
+    for _ in range(3):
+        began = time.perf_counter()
+        np.linalg.inv(matrix)
+        times.append(time.perf_counter() - began)
+    return min(times)

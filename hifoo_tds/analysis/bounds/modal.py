@@ -15,7 +15,6 @@ from ...kernels.jit import Complex, Real
 from ..forms.condensed import CondensedForm, Elimination
 from .cancellation import check_cancelled
 
-_KEPT = 2  # A pair of poles may lie on the contour, where feedback has moved the roots away.
 _POWERS = 5  # The highest that is summed exactly.
 _MOST_RATIO = 0.9  # Of a segment's half-length to its distance from a pole. The series needs < 1.
 
@@ -23,9 +22,11 @@ _MOST_RATIO = 0.9  # Of a segment's half-length to its distance from a pole. The
 def enclose_condensed(form: CondensedForm, delays: Real, s: Complex, steps: Complex) -> Real:
     """Return the rows of `enclose` for the segments ``s + [-1, 1] steps``."""
     found = np.empty((9, len(s)))
-    for part in form.at(s, _KEPT):
+    for part in form.at(s):
         check_cancelled()
-        with np.errstate(over="ignore", invalid="ignore"):  # Far left, the delays' factors overflow.
+        with np.errstate(
+            over="ignore", invalid="ignore"
+        ):  # Far left, the delays' factors overflow.
             found[:, part.places] = _enclose(part, delays, s[part.places], steps[part.places])
     return found
 
@@ -50,7 +51,7 @@ def _enclose(part: Elimination, delays: Real, s: Complex, steps: Complex) -> Rea
         further[:, e.TANGENT + power - 1, k:, k:] = part.summed(term)
     tails = abs(term * steps[:, None]) / (1 - ratios)  # Of the geometric series in |u|.
     rest = tails * sizes
-    further[:, e.REMAINDER, k:, k:] = (rest @ abs(form.residues)).reshape(-1, *form.border.shape)
+    further[:, e.REMAINDER, k:, k:] = (rest @ abs(form.residues)).reshape(value[:, k:, k:].shape)
     slope, *bends = logarithms
     doubt = sum(abs(bend.imag) for bend in bends) + tails.sum(axis=1) / (powers + 1)
 

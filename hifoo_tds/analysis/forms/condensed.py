@@ -95,25 +95,18 @@ class CondensedForm:
         sizes = abs(self.poles)
         return _NEAR * np.maximum(sizes, np.median(sizes) or sizes.max() or 1.0)
 
-    def at(self, s: Complex, least: int) -> Iterator[Elimination]:
-        """Eliminate modes at the points `s`, in batches. The `least` nearest ones are kept."""
+    def at(self, s: Complex) -> Iterator[Elimination]:
+        """Eliminate modes at the points `s`, in batches that keep equally many."""
         size = max(16, _BATCH // (len(self.poles) + self.border.size))
         for start in range(0, len(s), size):
-            offsets = s[start : start + size, None] - self.poles
-            distances = abs(offsets)
-            near = distances <= self._nearness
-            counts = np.maximum(near.sum(axis=1), least)
-            distances[near] = 0.0
+            gaps = s[start : start + size, None] - self.poles
+            near = abs(gaps) <= self._nearness
+            fractions = np.divide(1, gaps, out=np.zeros_like(gaps), where=~near)
+            counts = near.sum(axis=1)
             for count in np.unique(counts):
                 (rows,) = (counts == count).nonzero()
-                kept = np.zeros((len(rows), 0), int)
-                if count:
-                    kept = distances[rows].argpartition(count - 1, axis=1)[:, :count]
-                gaps = offsets[rows]
-                np.put_along_axis(gaps, kept, 1.0, axis=1)
-                fractions = 1 / gaps
-                np.put_along_axis(fractions, kept, 0.0, axis=1)
-                yield Elimination(self, start + rows, kept, fractions)
+                kept = near[rows].nonzero()[1].reshape(len(rows), count)
+                yield Elimination(self, start + rows, kept, fractions[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,8 +150,8 @@ class Elimination:
         """Bound, to first order, what the slack does to each entry of the small matrices."""
         form, sizes = self.form, abs(self.fractions)
         seen, driven = (self._reach(block, sizes) for block in (form.c, form.b.T))
-        pushed = driven.reshape(-1, driven.shape[2]) @ form.slack.T
-        return seen @ pushed.reshape(*driven.shape[:2], -1).swapaxes(1, 2)
+        pushed = np.tensordot(driven, form.slack.T, 1)
+        return seen @ pushed.swapaxes(1, 2)
 
     def _reach(self, block: Complex, sizes: Real) -> Real:
         """Return the moduli with which the whole matrix's rows, or columns, enter the small's."""
@@ -199,7 +192,9 @@ def _in_basis(whole: Lifted, basis: Eigenbasis) -> tuple[Complex, Real] | None:
     slack[:nd] = np.sqrt(abs(W) ** 2 @ slack[:nd] ** 2)
     # LAPACK's errors go by the largest entry, so they can swamp the slow modes of a stiff system.
     rates = np.append(abs(poles), np.linalg.norm(G[m:nd, m:nd], axis=1))
-    if not (residual[:, :nd] <= _ACCURATE * np.maximum.outer(rates, rates) + 100 * slack[:nd, :nd]).all():
+    if not (
+        residual[:, :nd] <= _ACCURATE * np.maximum.outer(rates, rates) + 100 * slack[:nd, :nd]
+    ).all():
         return None
     slack[:nd] += 2 * residual  # Twice, since W is only nearly the inverse.
     return G, slack

@@ -50,10 +50,10 @@ def frequency_range(system: System | SemiExplicitForm) -> tuple[float, float]:
 
 def own_rates(form: SemiExplicitForm) -> Real:
     """Estimate the rates of a system's modes, and add that of its longest delay."""
-    nd = form.nd
-    matrices = form.terms[0, :nd, :nd], form.terms[:, :nd, :nd].sum(0)
-    rates = abs(np.concatenate([np.linalg.eigvals(A) for A in matrices[: len(form.delays)]]))
-    rates = rates[rates > _ZERO_RATE * _perron_bound(abs(form.terms[:, :nd, :nd]).sum(0))]
+    A, rates = form.terms[:, : form.nd, : form.nd], abs(form.poles)
+    if A[1:].any():
+        rates = np.append(rates, abs(np.linalg.eigvals(A.sum(0))))
+    rates = rates[rates > _ZERO_RATE * _perron_bound(abs(A).sum(0))]
     return np.append(rates, [1 / form.max_delay] if form.max_delay else [])
 
 

@@ -13,7 +13,7 @@ from ...kernels.jit import Complex, Real
 from ...model.delayed import DelayedMatrix, dense
 from ...model.errors import InputError
 from ...model.system import System
-from .condensed import LEAST_STATES, CondensedForm
+from .condensed import CondensedForm
 from .eigenbasis import Core
 from .limits import check_dense_size, check_magnitude
 
@@ -64,6 +64,12 @@ class SemiExplicitForm:
         """The undelayed matrix of the differential states."""
         return self.shared or Core(self.terms[0, : self.nd, : self.nd])
 
+    @property
+    def poles(self) -> Complex:
+        """The eigenvalues of the undelayed matrix of the differential states."""
+        own = self.terms[0, : self.nd, : self.nd]
+        return (self.core if np.array_equal(own, self.core.matrix) else Core(own)).poles
+
     @cached_property
     def condensed(self) -> CondensedForm | None:
         """The system with its modes summed up, if it is large and its delays have low rank."""
@@ -97,10 +103,11 @@ class SemiExplicitForm:
         terms[0, : self.nd, : self.nd] -= r * np.eye(self.nd)
         return replace(self, terms=terms, shared=self.core)
 
-    def restricted(self, kept: NDArray[np.bool_]) -> SemiExplicitForm:
-        """Return the system that has only the `kept` states."""
-        rows, columns = (np.append(kept, np.ones(m - self.n, bool)) for m in self.terms.shape[1:])
-        terms = self.terms[:, rows][:, :, columns]
+    def restricted(self, kept: NDArray[np.bool_], outputs: int, inputs: int) -> SemiExplicitForm:
+        """Return the system with only the `kept` states, and so many of the last signals."""
+        (height, width), states = self.terms.shape[1:], np.flatnonzero(kept)
+        rows = np.append(states, np.arange(height - outputs, height))
+        terms = self.terms[:, rows[:, None], np.append(states, np.arange(width - inputs, width))]
         return self._with(terms, int(kept.sum()), int(kept[: self.nd].sum()))
 
     def matrix(self, s: ArrayLike) -> Complex:
@@ -141,7 +148,7 @@ class SemiExplicitForm:
     def _with(self, terms: Real, n: int, nd: int) -> SemiExplicitForm:
         used = terms.any(axis=(1, 2)) | (self.delays == 0)
         block = np.s_[0, :nd, :nd]
-        is_alike = nd == self.nd >= LEAST_STATES and np.array_equal(terms[block], self.terms[block])
+        is_alike = nd == self.nd and np.array_equal(terms[block], self.terms[block])
         shared = self.core if is_alike else None
         return SemiExplicitForm(np.ascontiguousarray(terms[used]), self.delays[used], n, nd, shared)
 

@@ -34,18 +34,20 @@ def lagrange(N: int, x: Real) -> Real:
 
 def history_size(form: SemiExplicitForm) -> int:
     """Return how many signals have a history to discretise."""
-    delayed = abs(form.dynamics.terms[1:]).sum(axis=0)
+    return _delayed_signals(_with_least_history(form.dynamics))
+
+
+def _delayed_signals(form: SemiExplicitForm) -> int:
+    delayed = form.terms[1:].any(axis=0)
     return int(min(delayed.any(axis=0).sum(), delayed.any(axis=1).sum()))
 
 
-def with_least_history(form: SemiExplicitForm) -> SemiExplicitForm:
+def _with_least_history(form: SemiExplicitForm) -> SemiExplicitForm:
     """Return dynamics with the same roots, in which delays of low rank act on few signals."""
-    form = form.dynamics
-    if form.nd < LEAST_STATES or not form.max_delay:
+    if form.nd < LEAST_STATES or (signals := _delayed_signals(form)) < LEAST_STATES:
         return form
-    if (whole := lifted(form.terms, form.n, form.nd, min(form.nd, MOST_RANK))) is None:
-        return form
-    return min(form, SemiExplicitForm(whole.terms, form.delays, whole.n, form.nd), key=history_size)
+    whole = lifted(form.terms, form.n, form.nd, min(signals, MOST_RANK))
+    return form if whole is None else SemiExplicitForm(whole.terms, form.delays, whole.n, form.nd)
 
 
 def estimate_roots(form: SemiExplicitForm, N: int, shift: complex = 0.0) -> Complex:
@@ -53,7 +55,7 @@ def estimate_roots(form: SemiExplicitForm, N: int, shift: complex = 0.0) -> Comp
 
     They approximate the roots within about ``N / max_delay`` of `shift`.
     """
-    form = form.dynamics
+    form = _with_least_history(form.dynamics)
     n, nd, h = form.n, form.nd, form.delays
     terms = form.terms * np.exp(-shift * h)[:, None, None] if shift else form.terms
     delayed = abs(terms[1:]).sum(axis=0)
@@ -61,6 +63,7 @@ def estimate_roots(form: SemiExplicitForm, N: int, shift: complex = 0.0) -> Comp
         terms, delayed = terms.transpose(0, 2, 1), delayed.T
     past = np.flatnonzero(delayed.any(axis=0))
     size = n + N * past.size
+    check_cancelled(size)
     L = np.zeros((size, size), terms.dtype)
     L[:n, :n] = terms[0]
     if past.size:

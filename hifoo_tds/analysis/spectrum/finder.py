@@ -8,7 +8,7 @@ from ..forms.limits import MAX_EIGENPROBLEM
 from ..forms.semi_explicit import SemiExplicitForm
 from .clusters import RootSet
 from .counting import LOW_FREQUENCIES, Rectangle, count_roots
-from .estimates import condensed_newton, estimate_roots, history_size, newton, with_least_history
+from .estimates import condensed_newton, estimate_roots, history_size, newton
 
 _MOST_POINTS, _CHEAP_SIZE = 48, 120  # Of a discretisation. Cutting the region up does the rest.
 _MOST_CUTS = 120  # One inside another: enough to halve both sides down to rounding.
@@ -21,7 +21,6 @@ class RootFinder:
 
     def __init__(self, form: SemiExplicitForm) -> None:
         self.form = form = form.characteristic
-        self._discretized = with_least_history(form)
         self.estimates, self.points = np.zeros(0, complex), 0
         rate = abs(form.terms[:, : form.nd]).max(initial=0.0)
         # The distance over which the characteristic function changes appreciably.
@@ -36,11 +35,11 @@ class RootFinder:
 
     def discretize(self, shift: complex, reach: float) -> Complex:
         """Estimate the roots within `reach` of `shift`, as far as a cheap eigenproblem can."""
-        signals = max(1, history_size(self._discretized))
+        signals = max(1, history_size(self.form))
         most = max(8, min(_MOST_POINTS, _CHEAP_SIZE // signals))
         N = int(np.clip(6 + 0.7 * reach * self.form.max_delay, 6, most))
         N = max(2, min(N, (MAX_EIGENPROBLEM - self.form.n) // signals))
-        estimates = estimate_roots(self._discretized, N, shift)
+        estimates = estimate_roots(self.form, N, shift)
         if not self.points:
             self.points, self.estimates = N, estimates
         return estimates

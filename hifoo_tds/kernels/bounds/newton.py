@@ -35,7 +35,13 @@ def correct_roots(
 
 @inner
 def newton_step(
-    s: complex, slope: complex, noise: float, before: float, iteration: int, floor: float, tol: float
+    s: complex,
+    slope: complex,
+    noise: float,
+    before: float,
+    iteration: int,
+    floor: float,
+    tol: float,
 ) -> tuple[complex, float, float]:
     """Take a step, given the determinant's logarithmic derivative and its relative rounding error.
 

@@ -10,14 +10,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.bounds.response import response
+from ...analysis.bounds.response import Sampler
+from ...analysis.forms.plants import plant_form
 from ...analysis.forms.scales import frequency_range, own_rates
-from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
+from ...analysis.forms.semi_explicit import SemiExplicitForm
 from ...kernels.jit import Complex, Real
-from ...model.plant import Plant, control_path
+from ...model.plant import Plant
 
 _PER_DECADE = 4  # Samples of the gain from u to y.
 _CLEARLY = 100  # A gain is no rounding error if it is this many times the likely one.
+_MOST_SWEEPS, _LEVEL = 30, 1e-12  # Of the levelling, and the relative change at which it ends.
 _RESPONSIVE = 1e-4  # Where that gain has fallen to this share, a controller no longer acts.
 
 
@@ -51,9 +53,10 @@ class Scaling:
     @classmethod
     def of(cls, plants: Sequence[Plant]) -> Scaling:
         """Measure the plants."""
-        ranges = np.array([frequency_range(plant.system) for plant in plants])
+        forms, signals = list(map(plant_form, plants)), plants[0].D22.shape
+        ranges = np.array([frequency_range(form) for form in forms])
         low, high = ranges[:, 0].min(), ranges[:, 1].max()
-        paths = [normalized_form(control_path(plant)) for plant in plants]
+        paths = [form.restricted(np.ones(form.n, bool), *signals) for form in forms]
         own = np.array([rates for path in paths for rates in _own_range(path)] or [low, high])
         w = np.geomspace(low / 2, 2 * high, max(15, round(_PER_DECADE * np.log10(high / low))))
         # Just right of the axis, a resonance does not pass for the typical gain.
@@ -61,10 +64,7 @@ class Scaling:
         sizes = np.nan_to_num(np.max([_gains(path, s) for path in paths], axis=0))
         typical = np.exp(np.log(sizes + 1e-4 * sizes.max(axis=0) + 1e-300).mean(axis=0))
         typical[typical < 1e-290] = 0.0
-        y, u = np.ones(len(typical)), np.ones(typical.shape[1])
-        for _ in range(30):  # Level the rows and the columns, as Sinkhorn does.
-            y = _reciprocal(np.linalg.norm(typical * u, axis=1) / np.sqrt(len(u)))
-            u = _reciprocal(np.linalg.norm(typical * y[:, None], axis=0) / np.sqrt(len(y)))
+        y, u = _levelled(typical)
         magnitudes = np.linalg.norm(sizes * y[:, None] * u, axis=(1, 2))
         if not magnitudes.all():
             magnitudes = np.ones(len(w))
@@ -100,7 +100,7 @@ class Scaling:
 
 def _gains(path: SemiExplicitForm, s: Complex) -> Real:
     """Return the response's moduli, with zeros for a channel that holds only rounding errors."""
-    values, noise = response(path, s)
+    values, noise = Sampler(path)(s)
     gains = abs(values)
     return gains * (gains > _CLEARLY * noise).any(axis=0)
 
@@ -109,7 +109,7 @@ def _own_range(form: SemiExplicitForm) -> tuple[float, ...]:
     """Return the range of the states that u drives and y sees; nothing if they have no rate."""
     n, linked = form.n, np.asarray(form.terms.any(axis=0))
     kept = _reached(linked[:n, :n], linked[:n, n:]) & _reached(linked[:n, :n].T, linked[n:, :n].T)
-    rates = own_rates(form.restricted(kept))
+    rates = own_rates(form.restricted(kept, *np.subtract(linked.shape, n)))
     return (rates.min(), rates.max()) if rates.size else ()
 
 
@@ -120,7 +120,19 @@ def _reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np
     return reached
 
 
+def _levelled(sizes: Real) -> tuple[Real, Real]:
+    """Return factors that level the rows and the columns, as Sinkhorn does."""
+    y, u = np.ones(len(sizes)), np.ones(sizes.shape[1])
+    for _ in range(_MOST_SWEEPS):
+        before, y = u, _reciprocal(np.linalg.norm(sizes * u, axis=1) / np.sqrt(len(u)))
+        u = _reciprocal(np.linalg.norm(sizes * y[:, None], axis=0) / np.sqrt(len(y)))
+        if abs(u / before - 1).max() < _LEVEL:
+            break
+    return y, u
+
+
 def _reciprocal(sizes: Real) -> Real:
     """Invert the sizes. A channel that is not connected takes the mean of the others."""
-    live = sizes > 0
+    if (live := sizes > 0).all():
+        return 1 / sizes
     return 1 / np.where(live, sizes, np.exp(np.log(sizes[live]).mean()) if live.any() else 1.0)

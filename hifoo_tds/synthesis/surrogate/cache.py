@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...analysis.bounds.difference import free_phases, is_neutral, phase_grid
-from ...analysis.bounds.response import response
+from ...analysis.bounds.response import Sampler
 from ...analysis.forms.semi_explicit import SemiExplicitForm
 from ...analysis.spectrum.estimates import chebyshev
 from ...analysis.spectrum.stability import stability
@@ -26,6 +27,16 @@ _MAX_PANELS, _MAX_BYTES = 1500, 5e8
 _HEADROOM = 1e8  # The panels end this far above the plant's dynamics, which bounds the gains.
 
 
+class _Panels(NamedTuple):
+    """Intervals from a to b, their samples, and whether each was to be resolved."""
+
+    a: Real
+    b: Real
+    values: Complex
+    decays: Real
+    wanted: NDArray[np.bool_]
+
+
 class Cache:
     """The `Response` and `Torus` of one loop, and the means to refine them.
 
@@ -41,6 +52,7 @@ class Cache:
         self.reach = float(np.clip(2 * scaling.high, 12 / h, 50 / h)) if h else np.inf
         self.focus = np.zeros(0)
         self.gain0 = self._regularizing_gain()
+        self._sampler = Sampler(loop.open)
         self._sampled: dict[tuple[float, float], tuple[Complex, Real]] = {}
         self.response = self._build()
         self.torus = _torus(loop, pattern, self.shift)
@@ -55,17 +67,21 @@ class Cache:
         finer.response = finer._build()
         return finer
 
-    def _measure(self, panels: list[tuple[float, float]]) -> None:
-        """Sample these panels, and note how fast their Chebyshev coefficients fall."""
-        ends = np.array(panels)
-        w = ends[:, :1] + np.diff(ends) * (1 + _NODES) / 2
-        sampled = response(self.loop.open, self.shift + 1j * w.ravel(), self.gain0)
-        values, noise = (x.reshape(*w.shape, *x.shape[1:]) for x in sampled)
-        # Each entry is judged on its own scale, down to where it is only rounding.
-        sizes = (abs(values) + noise / _EXACT).max(axis=1).reshape(len(w), 1, -1) + 1e-300
-        shares = abs(_TO_COEFFICIENTS @ values.reshape(*w.shape, -1)) / sizes
-        decays = np.nan_to_num(shares.max(axis=2), nan=0.0)
-        self._sampled.update(zip(panels, zip(values, decays, strict=True), strict=True))
+    def _measured(self, a: Real, b: Real) -> tuple[Complex, Real]:
+        """Return the samples on these panels, and how fast their Chebyshev coefficients fall."""
+        panels = list(zip(a.tolist(), b.tolist(), strict=True))
+        if new := [panel for panel in panels if panel not in self._sampled]:
+            ends = np.array(new)
+            w = ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * (1 + _NODES) / 2
+            sampled = self._sampler(self.shift + 1j * w.ravel(), self.gain0)
+            values, noise = (x.reshape(*w.shape, *x.shape[1:]) for x in sampled)
+            # Each entry is judged on its own scale, down to where it is only rounding.
+            sizes = (abs(values) + noise / _EXACT).max(axis=1).reshape(len(w), 1, -1) + 1e-300
+            shares = abs(_TO_COEFFICIENTS @ values.reshape(*w.shape, -1)) / sizes
+            decays = np.fmax(shares.max(axis=2), 0.0)  # Zero where a fixed mode left no sample.
+            self._sampled.update(zip(new, zip(values, decays, strict=True), strict=True))
+        values, decays = (np.array(x) for x in zip(*map(self._sampled.get, panels), strict=True))
+        return values, decays
 
     def _regularizing_gain(self) -> Complex:
         """Return zero, unless the plant has a pole on the axis. Then any small complex gain helps.
@@ -86,58 +102,57 @@ class Cache:
         return size * scaling.channels * (generic[0] + 1j * generic[1]) / np.linalg.norm(generic)
 
     def _build(self) -> Response:
+        a, b, values, decays, _ = panels = self._panels()
+        smooth = decays[:, -2:].max(axis=1) <= _ROUGH
+        values[np.isnan(values)] = 0.0
+        table = (np.append(a, b[-1]), values, smooth, _NODES, _WEIGHTS, np.zeros(0), np.zeros(0))
+        loop = (self.gain0, self.loop.delays, self.shift, self.loop.ports, np.full(2, np.nan))
+        return with_grid(Response(*table, *loop), self._grid(panels, smooth))
+
+    def _panels(self) -> _Panels:
+        """Halve the octaves until those that are wanted are resolved."""
         low, high = self.scaling.low, self.scaling.high
         edges = np.append(0, low * 2.0 ** np.arange(-1, np.log2(_HEADROOM * high / low) + 1))
-        pending = [(a, b, np.inf) for a, b in pairwise(edges)]
-        most = min(_MAX_PANELS, _MAX_BYTES / (16 * len(_NODES) * self.loop.entries))
-        panels: list[tuple[float, float, Real, bool]] = []
-        while pending:
-            if new := [(a, b) for a, b, _ in pending if (a, b) not in self._sampled]:
-                self._measure(new)
-            halves, crowded = [], len(panels) + 2 * len(pending) > most
-            for a, b, before in pending:
-                decay = self._sampled[a, b][1]
-                error, width = decay[-2:].max(), b - a
-                wanted = (
-                    a < self.reach or ((a - width <= self.focus) & (self.focus <= b + width)).any()
-                )
-                # An error that halving does not reduce is rounding.
-                stuck = before / 8 < error < 1e-5 or width < 1e-11 * max(b, low)
-                slow = width * self.loop.delays[-1] > 8
-                # A panel that is nearly resolved would interpolate wrongly, so it is finished.
-                wanted |= 1e-7 < error <= _ROUGH and width * self.loop.base.max_delay < 24
-                if wanted and (slow or not (error <= _EXACT or stuck)) and not crowded:
-                    halves += [(a, a + width / 2, error), (a + width / 2, b, error)]
-                else:
-                    panels.append((a, b, decay, wanted))
-            pending = halves
-        panels.sort(key=lambda panel: panel[0])
+        a, b, before = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
+        room = min(_MAX_PANELS, _MAX_BYTES / (16 * len(_NODES) * self.loop.entries))
+        finished = []
+        while len(a):
+            values, decays = self._measured(a, b)
+            error, width = decays[:, -2:].max(axis=1), b - a
+            focus = self.focus[:, None]
+            wanted = (a < self.reach) | ((a - width <= focus) & (focus <= b + width)).any(axis=0)
+            # A panel that is nearly resolved would interpolate wrongly, so it is finished.
+            wanted |= (error > 1e-7) & (error <= _ROUGH) & (width * self.loop.base.max_delay < 24)
+            # An error that halving does not reduce is rounding.
+            stuck = (before / 8 < error) & (error < 1e-5) | (width < 1e-11 * np.maximum(b, low))
+            slow = width * self.loop.delays[-1] > 8
+            halved = wanted & (slow | ~((error <= _EXACT) | stuck)) & (2 * len(a) <= room)
+            finished.append([column[~halved] for column in (a, b, values, decays, wanted)])
+            room -= (~halved).sum()
+            middles = (a + width / 2)[halved]
+            a, b = np.append(a[halved], middles), np.append(middles, b[halved])
+            before = np.tile(error[halved], 2)
+        columns = [np.concatenate(parts) for parts in zip(*finished, strict=True)]
+        order = columns[0].argsort()
+        return _Panels(*(column[order] for column in columns))
 
-        edges = np.array([*(panel[0] for panel in panels), panels[-1][1]])
-        values = np.nan_to_num([self._sampled[a, b][0] for a, b, _, _ in panels])
-        smooth = np.array([decay[-2:].max() <= _ROUGH for _, _, decay, _ in panels])
-        table = (edges, values, smooth, _NODES, _WEIGHTS, np.zeros(0), np.zeros(0))
-        loop = (self.gain0, self.loop.delays, self.shift, self.loop.ports, np.full(2, np.nan))
-        return with_grid(Response(*table, *loop), self._grid(panels))
-
-    def _grid(self, panels: list[tuple[float, float, Real, bool]]) -> Real:
+    def _grid(self, panels: _Panels, smooth: NDArray[np.bool_]) -> Real:
         """Choose the scan's frequencies: enough on each panel to show every peak of the plant."""
-        low, high = self.scaling.low, self.scaling.high
-        top = max(high, self.reach if self.reach < np.inf else 0.0)
-        parts = [np.array([0.0, *low * 0.25 ** np.arange(1, 6), panels[-1][1]])]
-        for index, (a, b, decay, wanted) in enumerate(panels):
-            if a > 30 * top and not (wanted and self.reach < np.inf):
-                count = int(index % 2 == 0)
-            elif decay[-2:].max() > _ROUGH:
-                count = 4
-            else:
-                degree = np.flatnonzero(decay > 0.01).max(initial=0)
-                count = max(degree + 1, int(np.ceil(4 * (b - a) / b)))
-                count += int(1.5 * (b - a) * self.loop.delays[-1]) if wanted else 0
-            parts.append(np.linspace(a, b, count, endpoint=False))
-        parts.append(np.outer(self.focus, [0.9, 0.97, 1, 1.03, 1.1]).ravel())
-        grid = np.unique(np.concatenate(parts))
-        return grid[grid <= panels[-1][1]]
+        a, b, _, decays, wanted = panels
+        top = max(self.scaling.high, self.reach if self.reach < np.inf else 0.0)
+        degrees = ((decays > 0.01) * np.arange(len(_NODES))).max(axis=1)
+        counts = np.maximum(degrees + 1, np.ceil(4 * (b - a) / b))
+        counts += wanted * np.floor(1.5 * (b - a) * self.loop.delays[-1])
+        counts[~smooth] = 4
+        far = (a > 30 * top) & ~(wanted & (self.reach < np.inf))
+        counts = np.where(far, np.arange(len(a)) % 2 == 0, counts).astype(int)
+        owner = np.arange(len(a)).repeat(counts)
+        places = np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+        spread = a[owner] + places * ((b - a)[owner] / counts[owner])
+        lowest = self.scaling.low * 0.25 ** np.arange(1, 6)
+        focused = np.outer(self.focus, [0.9, 0.97, 1, 1.03, 1.1]).ravel()
+        grid = np.unique(np.concatenate([[0.0, b[-1]], lowest, spread, focused]))
+        return grid[grid <= b[-1]]
 
 
 def _torus(loop: AffineLoop, pattern: Real, shift: float) -> Torus:
