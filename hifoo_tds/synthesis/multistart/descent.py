@@ -14,12 +14,15 @@ from ..goals import SearchOptions
 from ..merit import Merit, Point, Role
 from ..problem import Problem
 from .quasi_newton import bfgs_points, first_state
-from .runs import Run, Stage, Status, Stop
+from .runs import SURE, Run, Stage, Status, Stop
 from .stabilization import stabilized
 
 logger = logging.getLogger(__name__)
 
 _BLOCKING_STEP = 0.02  # A run is at the edge of stability if so short a step crosses it.
+# A step that gains this much counts for only a share of one. A start at high gain needs many such
+# steps before its level says anything.
+_FAST, _FAST_SHARE = 0.1, 0.25
 _BFGS_EVALUATIONS = 4  # Plus one for each parameter: what BFGS may spend for one step of SQP.
 _BFGS_NOISE = 1e-3  # A line search gives up on gains under this share of the tolerance.
 
@@ -115,10 +118,14 @@ def _by_sqp(
     box = Box(space.lower, space.upper, space.scale(run.x, run.frequency))
     steps = sqp(merit, point, merit.groups, box, damping, stage.tolerance) if space.size else ()
     move = _Move(point, 0, run.iterations, {})
-    for count, step in enumerate(steps, 1):
-        status = Status.RUNNING
+    left = float(stage.iterations)
+    for step in steps:
+        left -= _FAST_SHARE if move.point.merit - step.point.merit > _FAST else 1.0
+        point, status = cast(Point, step.point), Status.RUNNING
         if step.promise <= stage.tolerance:
             status = Status.SETTLED
+        elif _is_beaten(point, step.promise, move.fields.get("promise", 0.0), stage.bar):
+            status = Status.BEATEN
         elif step.blocked < _BLOCKING_STEP and not (problem.barriers or run.guarded):
             status = Status.BLOCKED
         fields = {
@@ -129,12 +136,16 @@ def _by_sqp(
             "multipliers": step.multipliers,
             "damping": step.damping,
         }
-        yield (
-            move := _Move(cast(Point, step.point), step.evaluations, move.iterations + 1, fields)
-        )
-        if status != Status.RUNNING or count == stage.iterations:
+        yield (move := _Move(point, step.evaluations, move.iterations + 1, fields))
+        if status != Status.RUNNING or left <= 0:
             return
     yield _settled(move)
+
+
+def _is_beaten(point: Point, promise: float, before: float, bar: float) -> bool:
+    """Whether a run slows down well above the bar, even if it paid no price for its gain."""
+    price = point.merit - point.level
+    return promise < before and point.level - abs(price) - SURE * promise > bar
 
 
 def _by_bfgs(

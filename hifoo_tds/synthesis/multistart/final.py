@@ -10,7 +10,7 @@ from .descent import uses_sqp
 from .feedback import with_leader_checked
 from .halving import TWINS, after_stage
 from .record import Check
-from .runs import CONVERGED, Stage
+from .runs import CONVERGED, Stage, Status
 
 LAST_WEIGHT = 1e-4  # Where the infimum is at infinite gain, a design stops about this far above it.
 _FINAL_STEPS = 25
@@ -53,6 +53,7 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
             run
             for run in field.contenders
             if run.promise > tolerance
+            and (run is leader or run.status != Status.BEATEN)
             and run.gained > patience
             and (run is leader or left * run.gained > run.merit - leader.merit + TWINS)
         ]

@@ -22,7 +22,6 @@ _CHECKED_STAGE = 1  # After it the leader is checked, so that the caches learn e
 _ROUGH_TOLERANCE = 1e-5  # Enough to tell the optima apart.
 _FINALISTS, _MOST_FINALISTS = 3, 5  # Of one wave of starts, and of all waves together.
 TWINS = 1e-4  # Runs whose merits have settled this close together have found the same optimum.
-_WITNESSES, _ALIKE = 3, 3e-3  # So many runs confirm an optimum, if their levels are this close.
 _MOST_HOPE = 0.3  # A run is credited with repeating its last stage's gain, up to this much.
 
 
@@ -41,15 +40,10 @@ def halved(field: Field, context: Context) -> Field:
     return field
 
 
-def is_confirmed(field: Field) -> bool:
-    """Whether several starts have come as far as the leader, so that more would hardly pass it."""
-    leader = field.contenders[0]
-    alike = [run for run in field.runs if abs(run.level - leader.level) < _ALIKE]
-    return len(alike) >= _WITNESSES
-
-
 def with_wave(field: Field, runs: Sequence[Run], context: Context) -> Field:
     """Take more starts through the stages, and let their finalists join the others."""
+    if not runs:
+        return field
     wave = halved(field._replace(contenders=runs, dropped=field.runs), context)
     contenders = sorted([*field.contenders, *wave.contenders], key=lambda run: run.merit)
     dropped = [run for run in wave.dropped if run not in field.contenders]
@@ -66,6 +60,9 @@ def after_stage(
     """Advance the `chosen` contenders, by default all. Add the barriers if a run needs them."""
     problem, chosen = field.problem, field.contenders if chosen is None else chosen
     context.report("minimising", fraction, field.contenders[0].value)
+    stage = stage._replace(
+        bar=min((run.level for run in field.runs if run.merit < np.inf), default=np.inf)
+    )
     runs = context.workers.map(advanced, problem, chosen, stage, context.options)
     resting = [run for run in field.contenders if run not in chosen]
     field = field._replace(contenders=sorted([*resting, *runs], key=lambda run: run.merit))
@@ -87,7 +84,11 @@ def _survivors(field: Field, count: int) -> Field:
     for run in sorted(others, key=lambda run: run.merit - min(run.gained, _MOST_HOPE)):
         settled = run.status != Status.RUNNING or min(run.gained, run.promise) < 3 * TWINS
         is_twin = settled and any(abs(run.merit - other.merit) < TWINS for other in kept)
-        if len(kept) < count and run.merit < np.inf and not is_twin:
+        if (
+            len(kept) < count
+            and run.merit < np.inf
+            and not (is_twin or run.status == Status.BEATEN)
+        ):
             kept.append(run)
     dropped = [*field.dropped, *(run for run in others if run not in kept)]
     return field._replace(contenders=kept, dropped=dropped)

@@ -12,18 +12,18 @@ from ..request import Request, space_for
 from ..structures.parametrization import Parametrization
 from .context import Context, Field
 from .descent import uses_sqp
+from .evidence import is_confirmed, is_explored
 from .final import finished
 from .growth import IDLE_SHARE, grown_runs, padded, without_idle_mode
-from .halving import TWINS, halved, is_confirmed, with_wave
+from .halving import TWINS, halved, with_wave
 from .record import Candidate
 from .reference import with_reference
 from .runs import Run
-from .starts import DEFAULT_STARTS, first_runs, random_runs
+from .starts import DEFAULT_STARTS, first_runs, random_runs, scaled_runs
 
-_WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to make up the least effort.
-# With no lower order to build on, a search spends at least so many evaluations of a goal. A static
-# gain with several entries needs more, as its best optimum can have a small basin.
-_LEAST_EFFORT, _STATIC_EFFORT, _SEVERAL = 1200, 4000, 3
+_WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore several optima.
+_MOST_EFFORT = 5000  # Evaluations of a goal, after which no wave is added only to explore.
+_NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts of its own.
 _IDLE_ORDERS = 4  # Resonances can need two or three more states before the level falls again.
 _ATTEMPTS = 4  # At stabilising. An order below the requested one gets a single attempt.
 
@@ -108,18 +108,33 @@ def _searched(
         return field
 
     field = halved(field, context)
-    is_cheap = request.starts is None and uses_sqp(problem, context.options)
-    least = _STATIC_EFFORT if not space.order and space.size >= _SEVERAL else _LEAST_EFFORT
-    for waves in range(1, _MOST_WAVES if is_cheap else 0):
-        effort = sum(run.evaluations for run in field.runs) * len(problem.goals)
-        is_enough = (lower or effort >= least) and (waves >= _WAVES or is_confirmed(field))
-        if context.is_late or is_enough:
-            break
-        runs = [*_grown(space, rng, lower, count), *random_runs(space, rng, count)]
-        field = with_wave(field, runs, context)
+    if request.starts is None and uses_sqp(problem, context.options):
+        field = _with_more_waves(field, context, lower, rng)
     field = _with_idle_modes_freed(field, context, lower, rng)
     field = finished(field, context, full=last)
     record.remember(field.problem, field.runs)
+    return field
+
+
+def _with_more_waves(
+    field: Field, context: Context, lower: Sequence[Candidate], rng: np.random.Generator
+) -> Field:
+    """Add starts until there is evidence that the leader is the best that they can find."""
+    space, amplified = field.problem.space, np.inf
+    for waves in range(1, _MOST_WAVES):
+        if (leader := field.contenders[0]).level < amplified - _NEW_OPTIMUM and not context.is_late:
+            field = with_wave(field, scaled_runs(field.problem, rng, leader), context)
+            amplified = leader.level
+        effort = sum(run.evaluations for run in field.runs) * len(field.problem.goals)
+        # With a lower order to build on, the starts are not random, and their optima say little.
+        explored = bool(lower) or effort >= _MOST_EFFORT or is_explored(field)
+        if context.is_late or (explored and (waves >= _WAVES or is_confirmed(field))):
+            break
+        runs = [
+            *_grown(space, rng, lower, DEFAULT_STARTS),
+            *random_runs(space, rng, DEFAULT_STARTS),
+        ]
+        field = with_wave(field, runs, context)
     return field
 
 

@@ -16,6 +16,7 @@ from ..problem import Regularization
 Stop = Callable[[], bool]
 
 CONVERGED = 1e-6  # A run has converged when a step promises to lower the merit by no more.
+SURE = 30.0  # A run that slows down will not gain this many times what its last step promised.
 
 
 class Status(Enum):
@@ -24,6 +25,7 @@ class Status(Enum):
     NEW = auto()  # It has not been stabilised yet.
     RUNNING = auto()  # Its stage ended first.
     SETTLED = auto()  # No step lowers the merit. Its `promise` says whether it is stationary.
+    BEATEN = auto()  # It is coming to rest above the leader.
     BLOCKED = auto()  # Even short steps lose stability, so it needs a barrier.
     FAILED = auto()  # It has no stable point.
 
@@ -36,11 +38,16 @@ class Origin(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """A stretch of local search. A run leaves it early once a step promises under `tolerance`."""
+    """A stretch of local search.
+
+    A run leaves it early once a step promises under `tolerance`, or once it is sure to stay above
+    the level `bar`, which another run has reached.
+    """
 
     iterations: int
     regularization: Regularization
     tolerance: float
+    bar: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)

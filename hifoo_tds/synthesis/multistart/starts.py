@@ -11,10 +11,12 @@ from ..request import Request
 from ..structures.parametric import UserFunction
 from ..structures.parametrization import Parametrization
 from .growth import grown_runs, padded
-from .runs import Origin, Run
+from .runs import Origin, Run, Status
 
 DEFAULT_STARTS = 8  # In each wave.
 _GAINS = (0.03, 100.0)  # The loop gains of the random starts, where their dynamics lie.
+_AMPLIFICATIONS = (3.0, 10.0, 30.0, 100.0)  # Of the leader, for the scaled restarts.
+_SCATTER, _TRIES = 0.5, 6  # The spread of the logarithms of their entries, and the draws for each.
 _WIDE = 4  # Every so many starts, one is drawn from the whole range, that of the weights included.
 
 
@@ -56,6 +58,21 @@ def random_runs(space: Parametrization, rng: np.random.Generator, count: int) ->
         low, high = scaling.band if number % _WIDE else (scaling.low / 2, scaling.fastest)
         w, origin = low * (high / low) ** place, Origin(size, int(rng.integers(2**63)))
         runs.append(Run(space.clipped(space.draw(rng, w, size)), w, origin))
+    return runs
+
+
+def scaled_runs(problem: Problem, rng: np.random.Generator, leader: Run) -> list[Run]:
+    """Return stable starts near multiples of a static gain.
+
+    An optimum at high gain often has the signs of one at low gain, but few random starts reach it.
+    """
+    space, merit, runs = problem.space, problem.plain_merit(), []
+    for factor in () if space.order else _AMPLIFICATIONS:
+        draws = leader.x * factor * np.exp(_SCATTER * rng.normal(size=(_TRIES, space.size)))
+        stable = next((x for x in space.clipped(draws) if merit(x).merit < np.inf), None)
+        if stable is None:
+            break
+        runs.append(Run(stable, leader.frequency, status=Status.RUNNING))
     return runs
 
 
