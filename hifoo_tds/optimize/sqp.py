@@ -84,9 +84,14 @@ def sqp(
     box: Box,
     damping: float,
     tolerance: float,
+    metric: Callable[[Real], Real] | None = None,
 ) -> Iterator[Iterate]:
-    """Descend from `point`, until a step promises at most `tolerance` or none lowers the merit."""
-    return _Descent(function, groups, box).steps(point, float(damping), max(tolerance, _ROUNDING))
+    """Descend from `point`, until a step promises at most `tolerance` or none lowers the merit.
+
+    The damping acts on the scaled step's length, or else on its length in the `metric` at x.
+    """
+    descent = _Descent(function, groups, box, metric)
+    return descent.steps(point, float(damping), max(tolerance, _ROUNDING))
 
 
 class _Step(NamedTuple):
@@ -98,7 +103,14 @@ class _Step(NamedTuple):
 
 
 class _Descent:
-    def __init__(self, function: Callable[[Real], Point], groups: Groups, box: Box) -> None:
+    def __init__(
+        self,
+        function: Callable[[Real], Point],
+        groups: Groups,
+        box: Box,
+        metric: Callable[[Real], Real] | None,
+    ) -> None:
+        self.metric = metric
         self.function, self.groups, self.box = function, np.array(groups, float), box
         self.is_bounded = bool(np.isfinite([box.lower, box.upper]).any())
         self.free = np.outer([-_LONGEST, _LONGEST, 1.0], np.ones(len(box.scale)))
@@ -110,9 +122,9 @@ class _Descent:
             if (step := self.proposal(point, self.groups, hessian, damping, decrease)) is None:
                 hessian, damping = np.eye(len(point.x)), damping * _GROW**2
                 continue
-            (z, decrease, multipliers, _), hessian = step.solution, step.hessian
+            (_, decrease, multipliers, _, pull), hessian = step.solution, step.hessian
             promise = max(decrease, 0.0) * max(1.0, damping / _PLAIN_DAMPING)
-            gradient = math.hypot(*(hessian.dot(z) + damping * z).tolist())
+            gradient = math.hypot(*pull.tolist())
             sums: Real = np.bincount(point.model.groups, multipliers, len(point.levels))  # type: ignore[assignment]
             trial, decrease = point, max(decrease, _ROUNDING)
             if decrease > _ROUNDING:
@@ -137,7 +149,9 @@ class _Descent:
         if self.is_bounded:
             np.maximum((self.box.lower - point.x) / scale, -_LONGEST, out=box[0])
             np.minimum((self.box.upper - point.x) / scale, _LONGEST, out=box[1])
-        subproblem = Subproblem(point.model, point.levels, groups, box)
+        subproblem = Subproblem(
+            point.model, point.levels, groups, box, self.metric and self.metric(point.x)
+        )
         if (first := subproblem.solve(hessian, damping)) is not None:
             across = min(_ACROSS / decrease, _MOST_ACROSS)
             hessian = subproblem.hessian(first.multipliers, across, damping)

@@ -17,6 +17,7 @@ from scipy.linalg.lapack import dsyev
 from ..kernels.jit import Index, Real
 from ..kernels.subproblem import pose, stiffened
 
+_LEAST_METRIC = 1e-5  # So much of the identity is added to a metric, which may be singular.
 _REFLECTED = 0.1  # The share of a negative curvature that is kept, with the other sign.
 # The solver's defaults are too coarse for the last steps, and for a Hessian that spans 16 decades.
 _SETTINGS = {"primal_tol": 1e-11, "zero_tol": 1e-15, "eps_prox": 0.0, "iter_limit": 2000}
@@ -62,21 +63,28 @@ class Solution(NamedTuple):
     decrease: float
     multipliers: Real
     rises: Real
+    gradient: Real  # Of the Lagrangian, but for its sign.
 
 
 class Subproblem:
     """The programme at one point, in variables that are divided by a scale."""
 
-    def __init__(self, model: Model, levels: Real, groups: Real, box: Real) -> None:
+    def __init__(
+        self, model: Model, levels: Real, groups: Real, box: Real, metric: Real | None
+    ) -> None:
         """`groups` has the rows of `Groups`. Those of `box` bound the scaled step, and scale it."""
         self.model, self.levels, self.groups, self.box = model, levels, groups, box
+        self.metric = None if metric is None else metric * box[2] * box[2, :, None]
 
     def solve(self, hessian: Real, damping: float) -> Solution | None:
-        """Solve with ``B = hessian + damping I``. Return None if rounding defeats the solver."""
+        """Solve with ``B = hessian + damping metric``. Return None if rounding defeats that."""
+        B = hessian
+        if self.metric is not None:
+            B, damping = hessian + damping * self.metric, damping * _LEAST_METRIC
         model, size, count = self.model, len(hessian), len(hessian) + len(self.levels)
         pieces = model.values, model.gradients, model.groups
         matrices, limits, vectors = pose(
-            hessian, damping, model.slope, *pieces, self.levels, self.groups, self.box
+            B, damping, model.slope, *pieces, self.levels, self.groups, self.box
         )
         problem = matrices[:count], vectors[0], matrices[count:], limits[0], limits[1]
         scaled, _, flag, info = daqp.solve(*problem, **_SETTINGS)
@@ -85,7 +93,8 @@ class Subproblem:
         decrease = -float(scaled.dot(vectors[0]) + step.dot(hessian.dot(step)) / 2)
         if flag < 1 or not math.isfinite(decrease):
             return None
-        return Solution(step, decrease, np.maximum(info["lam"][count:], 0.0), solution[size:])
+        multipliers, gradient = np.maximum(info["lam"][count:], 0.0), B.dot(step) + damping * step
+        return Solution(step, decrease, multipliers, solution[size:], gradient)
 
     def hessian(self, multipliers: Real, across: float, damping: float) -> Real:
         """Return the Lagrangian's scaled Hessian, stiffer `across` the ridge, and made convex."""

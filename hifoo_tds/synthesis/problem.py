@@ -206,6 +206,12 @@ class Problem:
             for pairs in self.terms
         ]
 
+    def metric(self, x: Real) -> Real:
+        """Return the form that measures a step by how much it changes the goals' responses."""
+        theta, jacobian = self.space.theta(x), self.space.jacobian(x)
+        forms = [form for term in self._goal_terms() if (form := term.metric(theta)) is not None]
+        return jacobian @ sum(forms) @ jacobian.T if forms else np.diag(self.space.unit**-2.0)
+
     def plain_merit(self) -> Merit:
         """Return the goals' part in the merit, with the barriers only if stability needs them."""
         return Merit(self.space, self.for_run(guarded=False)._groups(0.0))

@@ -116,7 +116,10 @@ def _by_sqp(
 ) -> Iterator[_Move]:
     space, damping = problem.space, min(run.damping, FIRST_DAMPING)
     box = Box(space.lower, space.upper, space.scale(run.x, run.frequency))
-    steps = sqp(merit, point, merit.groups, box, damping, stage.tolerance) if space.size else ()
+    metric = problem.metric if stage.natural else None
+    steps = (
+        sqp(merit, point, merit.groups, box, damping, stage.tolerance, metric) if space.size else ()
+    )
     move = _Move(point, 0, run.iterations, {})
     left = float(stage.iterations)
     for step in steps:

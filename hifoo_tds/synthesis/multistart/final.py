@@ -15,6 +15,9 @@ from .runs import CONVERGED, Stage, Status
 LAST_WEIGHT = 1e-4  # Where the infimum is at infinite gain, a design stops about this far above it.
 _FINAL_STEPS = 25
 _FINAL_STAGES, _FINAL_BFGS_STAGES = 20, 4  # BFGS gains less from a further stage, and pays more.
+# A run that needs several stages crawls along a valley. Damping in the loop's own metric allows
+# long steps along it, and plain damping does better elsewhere, so they take turns.
+_PLAIN_EVERY = 3
 _SHARP = 1e-8  # The tolerance of the first stage.
 _PROGRESS = 0.9  # The share of an order's work that is done when its final begins.
 _AMPLE_PENALTY = 1e4  # The objective no longer counts beside a violation with this factor.
@@ -46,7 +49,8 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
     running, tolerance = field.contenders, _SHARP
     stages = _FINAL_STAGES if uses_sqp(field.problem, context.options) else _FINAL_BFGS_STAGES
     for left in reversed(range(stages)):
-        stage = Stage(_FINAL_STEPS, regularization, tolerance)
+        natural = (stages - left) % _PLAIN_EVERY != 1
+        stage = Stage(_FINAL_STEPS, regularization, tolerance, natural=natural)
         field, tolerance = after_stage(field, context, stage, _PROGRESS, running), CONVERGED
         leader = field.contenders[0]
         running = [

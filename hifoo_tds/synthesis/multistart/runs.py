@@ -41,13 +41,15 @@ class Stage(NamedTuple):
     """A stretch of local search.
 
     A run leaves it early once a step promises under `tolerance`, or once it is sure to stay above
-    the level `bar`, which another run has reached.
+    the level `bar`, which another run has reached. If `natural`, steps are damped by how much they
+    change the loops, and not the parameters.
     """
 
     iterations: int
     regularization: Regularization
     tolerance: float
     bar: float = np.inf
+    natural: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...analysis.forms.limits import TINY
 from ...kernels.jit import Complex, Real
 from ...kernels.sampled.response import workspace
 from ...kernels.sampled.survey import loop_at, survey
@@ -59,6 +60,17 @@ class CachedGain(Term):
             return joined([found, limit])
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE
+
+    def metric(self, theta: Real) -> Real | None:
+        arrays = workspace(self.response, theta.shape)
+        norm, sites, _ = survey(self.response, self.cache.torus, arrays, theta, _SHARE)
+        _, L, R, _, factors = loop_at(self.response, arrays, theta, sites[0])
+        # The mean over the sites of |L d R|^2, in Frobenius's norm.
+        delay, row, column = self.space.entries.T
+        left = (L.conj().swapaxes(1, 2) @ L)[:, row][:, :, row]
+        right = (R.conj() @ R.swapaxes(1, 2))[:, column][:, :, column]
+        phases = factors.conj()[:, delay, None] * factors[:, None, delay]
+        return (phases * left * right).real.mean(axis=0) / max(norm, self.noise, TINY) ** 2
 
     def resized(self, space: Parametrization) -> Term:
         loop = self.loop.resized(space.order)

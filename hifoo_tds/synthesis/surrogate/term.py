@@ -58,6 +58,10 @@ class Term(ABC):
     def is_exact(self) -> bool:
         return True
 
+    def metric(self, theta: Real) -> Real | None:
+        """Return the form that measures a step by the relative change of the loop's response."""
+        return None
+
     def resized(self, space: Parametrization) -> Term:
         """Return the term for controllers of another order, keeping what is known of the plant."""
         return type(self)(space)
