@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 _TIMED_SIZE = 256  # Large enough for LAPACK to come near its full speed.
-EIGENVALUES = 1.5  # The time for those of a large real matrix, in inversions of a complex one.
+_EIGENVALUES = 1.5  # The time for those of a large real matrix, in inversions of a complex one.
 
 _is_cancelled: ContextVar[Callable[[], bool] | None] = ContextVar("is_cancelled", default=None)
-_deadline: ContextVar[float] = ContextVar("deadline", default=np.inf)
+_time_left: ContextVar[Callable[[], float] | None] = ContextVar("time_left", default=None)
 
 
 class Cancelled(Exception):
@@ -30,21 +30,21 @@ def cancelled_when(condition: Callable[[], bool]) -> Iterator[None]:
 
 
 @contextmanager
-def cancelled_at(deadline: float) -> Iterator[None]:
-    """Do the same at a `time.time()`, and do not begin an eigenproblem that would end later."""
-    token = _deadline.set(deadline)
+def cancelled_after(time_left: Callable[[], float]) -> Iterator[None]:
+    """Do the same once no seconds are left, or too few for an eigenproblem that is to begin."""
+    token = _time_left.set(time_left)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _time_left.reset(token)
 
 
 def check_cancelled(eigenproblem: int = 0) -> None:
     """Raise `Cancelled` if the caller wants that. Give the size of an eigenproblem that is next."""
     if (condition := _is_cancelled.get()) is not None and condition():
         raise Cancelled
-    deadline = _deadline.get()
-    if deadline < np.inf and time.time() + EIGENVALUES * inversion_time(eigenproblem) > deadline:
+    left = _time_left.get()
+    if left is not None and left() < _EIGENVALUES * inversion_time(eigenproblem):
         raise Cancelled
 
 

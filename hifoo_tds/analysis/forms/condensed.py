@@ -33,6 +33,7 @@ MOST_RANK = 64  # Algebraic states for the delays. The search for each passes ov
 _MOST_RESIDUES = 2**24  # Their entries, for all modes together.
 _ROUNDING = 4 * EPS  # For each term of the products that measure the residual.
 _ACCURATE = 1e-9  # The most by which the residual may couple two modes, beside the faster one.
+_UNAVOIDABLE = 100  # Unless it is within this factor of what rounding the matrix would do.
 _NEAR = 1e-5  # Eliminating a mode this close, relatively, would cost five digits.
 _BATCH = 2**16  # Entries of the arrays for one batch of points, which should stay in the cache.
 
@@ -64,21 +65,17 @@ class CondensedForm:
     @classmethod
     def of(cls, terms: Real, n: int, nd: int, core: Core) -> CondensedForm | None:
         """Condense a semi-explicit form, or return None if that is inaccurate or saves little."""
-        room = int(_BORDER_SHARE * nd) - (n - nd)
-        if nd < LEAST_STATES or room < 0 or not _is_small(np.subtract(terms.shape[1:], nd), nd):
+        if (whole := _lifted(terms, n, nd)) is None or (basis := core.basis) is None:
             return None
-        if (whole := lifted(terms, n, nd, min(room, MOST_RANK))) is None:
-            return None
-        if (basis := core.basis) is None or whole.n - basis.count > _BORDER_SHARE * nd:
-            return None
-        if not _is_small(np.subtract(whole.undelayed.shape, m := basis.count), nd):
+        m = basis.count
+        if not _is_small(whole.undelayed.shape, whole.n, m, nd):
             return None
         if (changed := _in_basis(whole, basis)) is None:
             return None
         G, slack = changed
         delayed = np.pad(whole.delayed, ((0, 0), (nd - m, 0), (nd - m, 0)))
-        blocks = (block.copy() for block in (G.diagonal()[:m], G[:m, m:], G[m:, :m], G[m:, m:]))
-        return cls(*blocks, delayed, whole.n - m, nd - m, slack)  # type: ignore[call-arg, arg-type]
+        poles, b, c, border = map(np.array, (G.diagonal()[:m], G[:m, m:], G[m:, :m], G[m:, m:]))
+        return cls(poles, b, c, border, delayed, whole.n - m, nd - m, slack)
 
     @cached_property
     def residues(self) -> Complex:
@@ -163,9 +160,21 @@ class Elimination:
         return reach
 
 
-def _is_small(border: Index, modes: int) -> bool:
-    """Whether the residues for a border of this shape are cheaper than a dense factorisation."""
-    return bool(border.prod() <= min(modes**2 / 4, _MOST_RESIDUES / modes))
+def may_condense(terms: Real, n: int, nd: int) -> bool:
+    """Whether a form can be condensed if its modes are well conditioned, which is dear to test."""
+    return _lifted(terms, n, nd) is not None
+
+
+def _lifted(terms: Real, n: int, nd: int) -> Lifted | None:
+    if nd < LEAST_STATES or not _is_small(terms.shape[1:], n, nd, nd):
+        return None
+    return lifted(terms, n, nd, min(int(_BORDER_SHARE * nd) - (n - nd), MOST_RANK))
+
+
+def _is_small(shape: tuple[int, ...], n: int, modes: int, nd: int) -> bool:
+    """Whether the border that these `modes` leave is cheaper than a dense factorisation."""
+    entries = (shape[0] - modes) * (shape[1] - modes)
+    return n - modes <= _BORDER_SHARE * nd and entries <= min(nd**2 / 4, _MOST_RESIDUES / nd)
 
 
 def _in_basis(whole: Lifted, basis: Eigenbasis) -> tuple[Complex, Real] | None:
@@ -192,9 +201,8 @@ def _in_basis(whole: Lifted, basis: Eigenbasis) -> tuple[Complex, Real] | None:
     slack[:nd] = np.sqrt(abs(W) ** 2 @ slack[:nd] ** 2)
     # LAPACK's errors go by the largest entry, so they can swamp the slow modes of a stiff system.
     rates = np.append(abs(poles), np.linalg.norm(G[m:nd, m:nd], axis=1))
-    if not (
-        residual[:, :nd] <= _ACCURATE * np.maximum.outer(rates, rates) + 100 * slack[:nd, :nd]
-    ).all():
+    allowed = _ACCURATE * np.maximum.outer(rates, rates) + _UNAVOIDABLE * slack[:nd, :nd]
+    if not (residual[:, :nd] <= allowed).all():
         return None
     slack[:nd] += 2 * residual  # Twice, since W is only nearly the inverse.
     return G, slack
