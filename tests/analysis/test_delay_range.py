@@ -42,7 +42,7 @@ def test_a_delay_that_stabilises():
 def test_stability_for_every_delay():
     assert ht.delay_range(1 / (s + 2 + ht.delay(1))) == (0, np.inf)
     assert ht.delay_range(1 / (s + 1 + ht.delay(1))) == (0, np.inf)
-    assert ht.delay_range(ht.tf(1, [1, 1], 3)) == (0, np.inf)
+    assert ht.delay_range(ht.tf(1, [1, 1], delay=3)) == (0, np.inf)
 
 
 def test_neutral():

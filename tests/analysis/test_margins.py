@@ -24,7 +24,7 @@ def test_unstable_process():
     w, crossover = brentq(lambda w: np.arctan(w) - 0.2 * w, 1, 10), 3**0.5
     lag = np.pi / 3 - 0.2 * crossover
     expected = np.hypot(1, w) / 2, 0.5, np.degrees(lag), lag / crossover
-    assert values(ht.margins(ht.tf(2, [1, -1], 0.2))) == pytest.approx(expected, rel=1e-9)
+    assert values(ht.margins(ht.tf(2, [1, -1], delay=0.2))) == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_narrow_resonance_is_not_missed():
 
 
 def test_a_fast_controller_pole():
-    G = ht.tf(1, [5, 1], 2)
+    G = ht.tf(1, [5, 1], delay=2)
     slow, fast = (ht.margins(G * (1 + 0.2 / s) * lag) for lag in (1, 1 / (1e-8 * s + 1)))
     assert values(slow) == pytest.approx((np.pi / 0.8, 0, 90 - np.degrees(0.4), np.pi / 0.4 - 2))
     assert values(fast) == pytest.approx(values(slow))
@@ -79,7 +79,7 @@ def test_each_loop_loses_stability_at_its_margins():
     G = ht.tf(
         [[12.8, -18.9], [6.6, -19.4]],
         [[[16.7, 1], [21, 1]], [[10.9, 1], [14.4, 1]]],
-        [[1, 3], [7, 3]],
+        delay=[[1, 3], [7, 3]],
     )
     K = ht.append(0.375 + 0.045 / s, -0.075 - 0.0032 / s)
     margins = ht.margins(ht.augw(G, 1), K)

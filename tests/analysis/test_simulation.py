@@ -74,7 +74,11 @@ def test_stiff_loop(rate):
     t = np.sort(np.r_[T, 1 + 1 / rate, 2 + 2 / rate])
     terms = [-((-0.8) ** k) * gammainc(k, rate * np.maximum(t - k, 0)) for k in range(1, 7)]
     tol = max(1e-8, 1e-13 * rate)  # The times themselves are rounded.
-    close(ht.step_response(ht.feedback(ht.tf(0.8, [1 / rate, 1], 1)), t, tol=tol), sum(terms), tol)
+    close(
+        ht.step_response(ht.feedback(ht.tf(0.8, [1 / rate, 1], delay=1)), t, tol=tol),
+        sum(terms),
+        tol,
+    )
 
 
 def test_steps_may_be_far_longer_than_a_delay():
@@ -117,7 +121,7 @@ def test_an_output_that_cancels_is_zero():
 
 
 def test_the_default_time_shows_the_transient():
-    response = ht.step_response(ht.tf(1, [5, 1], 2))
+    response = ht.step_response(ht.tf(1, [5, 1], delay=2))
     assert 20 < response.time[-1] < 50
     close(response, -np.expm1(-np.maximum(response.time - 2, 0) / 5))
     assert ht.step_response(ht.delay(2)).outputs[[0, -1], 0, 0].tolist() == [0, 1]
@@ -126,7 +130,7 @@ def test_the_default_time_shows_the_transient():
 
 def test_a_missed_tolerance_warns():
     with pytest.warns(ht.AccuracyWarning, match="accurate only"):
-        ht.step_response(ht.tf(1, [1e-13, 1], 1), [0, 1 + 1e-13, 1 + 1e-11, 2], tol=1e-12)
+        ht.step_response(ht.tf(1, [1e-13, 1], delay=1), [0, 1 + 1e-13, 1 + 1e-11, 2], tol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_an_entry_has_only_its_own_poles():
 
 def test_controllers_and_other_libraries():
     control = pytest.importorskip("control")
-    G, K, z = ht.tf(1, [1, 1], 1), ht.Controller(A=0, B=1, C=2), 1j * W[:, None, None]
+    G, K, z = ht.tf(1, [1, 1], delay=1), ht.Controller(A=0, B=1, C=2), 1j * W[:, None, None]
     check(G * K, 2 * np.exp(-z) / (z * (z + 1)))
     check(K * G, 2 * np.exp(-z) / (z * (z + 1)))
     check(ht.series(control.tf(1, [1, 2]), G), np.exp(-z) / ((z + 2) * (z + 1)))

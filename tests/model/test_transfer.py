@@ -85,7 +85,7 @@ MATRICES = {
 
 @pytest.mark.parametrize(("num", "den", "delay", "states"), MATRICES.values(), ids=MATRICES)
 def test_matrices_share_their_poles(num, den, delay, states):
-    G = ht.tf(num, den, delay)
+    G = ht.tf(num, den, delay=delay)
     for i, j in np.ndindex(G.shape):
         top, bottom = (np.polyval(np.atleast_1d(p[i][j]), POINTS) for p in (num, den))
         expected = top / bottom * np.exp(-POINTS * delay[i][j])
@@ -109,7 +109,7 @@ def test_sharing_does_not_depend_on_units(rate):
 
 def test_shared_quasi_polynomial():
     den = {0: [1, -1], 1: [0.5]}
-    for G in (ht.tf([[1, 2]], den, [1, 2]), ht.tf([[1], [2]], den, [1, 2])):
+    for G in (ht.tf([[1, 2]], den, delay=[1, 2]), ht.tf([[1], [2]], den, delay=[1, 2])):
         assert G.nstates == 1
         assert_allclose(realised(G), G(POINTS))
 
@@ -119,7 +119,7 @@ def test_random_matrices_hide_no_unstable_pole(seed):
     rng = np.random.default_rng(seed)
     shape, poles = rng.integers(1, 4, 2), [0.0, 0.7, -1.0, -30.0]
     den = [[np.poly(rng.choice(poles, 2, False)) for _ in range(shape[1])] for _ in range(shape[0])]
-    G = ht.tf(rng.normal(size=(*shape, 2)), den, rng.uniform(0, 2, shape))
+    G = ht.tf(rng.normal(size=(*shape, 2)), den, delay=rng.uniform(0, 2, shape))
     assert_allclose(realised(G), G(POINTS), rtol=1e-9)
     assert hidden(G, 0.0) == hidden(G, 0.7) == 0
 
@@ -134,9 +134,9 @@ def test_random_matrices_hide_no_unstable_pole(seed):
         (lambda: ht.tf([[1]], np.array([[5, 1]])), "flatten"),
         (lambda: ht.tf([1, 2]), "den: expected"),
         (lambda: ht.tf(1, [1, np.nan]), "den: expected finite"),
-        (lambda: ht.tf(1, [1, 1], -1), "delay: expected delays of zero or more"),
+        (lambda: ht.tf(1, [1, 1], delay=-1), "delay: expected delays of zero or more"),
         (
-            lambda: ht.tf([[1, 2]], [1, 1], [[1], [2]]),
+            lambda: ht.tf([[1, 2]], [1, 1], delay=[[1], [2]]),
             "delay: expected one for all entries or 1 x 2",
         ),
         (lambda: ht.tf([[1, 2], [3]], [1, 1]), "num: expected rows"),
@@ -162,3 +162,16 @@ def test_printing():
     assert "s + 1 + 0.5 exp(-s)" in repr(ht.System(A=[-1, -0.5], hA=[0, 1], B=1, C=1))
     large = ht.System(A=-np.eye(30), B=np.ones(30), C=np.ones(30))
     assert repr(large) == "<System: 30 states, 1 input, 1 output, delays []>"
+
+
+@pytest.mark.parametrize("third", [0.1, True, [0.1]])
+def test_a_positional_delay_warns_and_stays_a_delay(third):
+    with pytest.warns(UserWarning, match="not as a sample time") as caught:
+        G = ht.tf([1], [1, 0.5], third)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert G(1j).item() == pytest.approx(np.exp(-1j * np.ravel(third)[0]) / (1j + 0.5))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_named_delay_does_not_warn():
+    assert ht.tf([1], [1, 0.5], delay=0.1).delays == (0.1,)

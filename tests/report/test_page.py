@@ -103,7 +103,7 @@ def test_the_matlab_snippets_rebuild_the_controller(tmp_path):
 
 
 def test_a_tracking_loop_with_two_channels(tmp_path, design):
-    plant = ht.augw(ht.tf([[1, 0.1], [0, 1]], [5, 1], [[1, 2], [0, 3]]), 1)
+    plant = ht.augw(ht.tf([[1, 0.1], [0, 1]], [5, 1], delay=[[1, 2], [0, 3]]), 1)
     K = ht.Controller(A=np.zeros((2, 2)), B=np.eye(2), C=0.1 * np.eye(2), D=0.5 * np.eye(2))
     text = report(tmp_path, replace(design, controller=K), plant).text
     assert "could not be computed" not in text

@@ -66,7 +66,7 @@ def test_roots_of_a_system_and_of_an_array(ax):
 
 
 def test_step(ax):
-    t, y = ht.plot_step(ht.tf(1, [1, 1], 2), 8, ax=ax).lines[0].get_data()
+    t, y = ht.plot_step(ht.tf(1, [1, 1], delay=2), 8, ax=ax).lines[0].get_data()
     assert_allclose(y, -np.expm1(-np.maximum(t - 2, 0)), atol=1e-5)
 
 

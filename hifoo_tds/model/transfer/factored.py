@@ -24,7 +24,7 @@ def factored(
     for index in np.ndindex(gains.shape):
         num[index] = gains[index] * _polynomial("z", zeros[index])
         den[index] = _polynomial("p", poles[index])
-    system = tf(num.tolist(), den.tolist(), delays)
+    system = tf(num.tolist(), den.tolist(), delay=delays)
     proper = all(z.size <= p.size for z, p in zip(zeros.flat, poles.flat, strict=True))
     if not proper or all(map(_keeps_roots, (*num.flat, *den.flat), (*zeros.flat, *poles.flat))):
         return system
@@ -53,7 +53,7 @@ def _cascade(zeros: NDArray[Any], poles: NDArray[Any], gain: float, delay: float
     sections = zpk2sos(zeros, poles, 1.0, pairing="minimal", analog=True)
     share = abs(gain) ** (1 / len(sections))
     factors = [tf(share * row[:3], row[3:]) for row in sections]
-    return reduce(product, factors, tf(np.sign(gain), 1, delay))
+    return reduce(product, factors, tf(np.sign(gain), 1, delay=delay))
 
 
 def _polynomial(name: str, roots: NDArray[Any]) -> NDArray[np.float64]:

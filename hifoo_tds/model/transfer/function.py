@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +17,8 @@ from ..system import System
 from .quasi import Quasi
 from .ratio import Ratio
 from .realize import realize
+
+_Arguments = ParamSpec("_Arguments")
 
 
 class Transfer(System):
@@ -62,6 +66,23 @@ class Transfer(System):
         return np.moveaxis(np.where(np.isfinite(values), values, np.nan), (0, 1), (-2, -1))
 
 
+def _warns_of_positional_delay(build: Callable[_Arguments, System]) -> Callable[_Arguments, System]:
+    """Wrap `tf`, which cannot itself see whether its third argument was named."""
+
+    @wraps(build)
+    def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> System:
+        if len(args) > 2:
+            warnings.warn(
+                "tf: the third argument is taken as a dead time, not as a sample time as in MATLAB "
+                "and python-control, and the model is continuous. Write delay=... if you mean that",
+                stacklevel=2,
+            )
+        return build(*args, **kwargs)
+
+    return checked
+
+
+@_warns_of_positional_delay
 def tf(num: Any, den: Any = None, delay: ArrayLike = 0.0) -> System:
     """Return the transfer function ``exp(-s delay) num(s) / den(s)``, or a matrix of them.
 
@@ -74,7 +95,8 @@ def tf(num: Any, den: Any = None, delay: ArrayLike = 0.0) -> System:
         For a matrix, ``num[i][j]`` leads from input j to output i, and a single `den` serves
         every entry.
     delay : array_like, optional
-        The dead time: one for all entries, or a matrix with one for each.
+        The dead time: one for all entries, or a matrix with one for each. Give it by name: in
+        MATLAB and python-control the third argument is a sample time, so a positional one warns.
 
     Returns
     -------
