@@ -3,7 +3,6 @@
 import base64
 import logging
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from html import escape
 from importlib import metadata
@@ -21,7 +20,7 @@ from ..model.algebra import feedback, operand
 from ..model.connect.loop import close_loop
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
-from ..model.errors import AccuracyWarning, InputError
+from ..model.errors import InputError, collected_doubts
 from ..model.plant import Plant, control_path
 from ..model.system import System
 from ..model.transform import with_ports
@@ -265,12 +264,11 @@ def _figure(caption: str, draw: Callable[[Axes], object], rows: int = 1) -> str:
 
 
 def _attempt(build: Callable[[], str]) -> str:
-    """Return a part of the page with its accuracy warnings, or the reason that it is missing."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    """Return a part of the page with its doubts, or the reason that it is missing."""
+    with collected_doubts() as doubts:
         try:
             part = build()
         except Exception as error:  # The controller must reach the page whatever else fails.
             logger.debug("a part of the report failed", exc_info=True)
             part = notes_html([f"This could not be computed: {error}"])
-    return part + notes_html(str(w.message) for w in caught if w.category is AccuracyWarning)
+    return part + notes_html(doubts)

@@ -5,14 +5,13 @@ Write that delay's matrix as ``U V`` and let ``T(s) = -V (sE - A(s))^-1 U exp(-s
 which lies on the line ``Re = 1/2``. So all critical delays follow from the crossings of that line.
 """
 
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.blocks import real_array
-from ...model.errors import AccuracyWarning, InputError
+from ...model.errors import InputError, warn_of_doubt
 from ...model.system import System
 from ..forms.limits import check_states
 from ..forms.scales import frequency_range
@@ -60,10 +59,9 @@ def stable_range(system: System, delay: float | None) -> DelayRange:
                 turn = np.angle(T / (T - 1)) % (2 * np.pi)
                 lower, upper = max(lower, h + (turn - 2 * np.pi) / w), min(upper, h + turn / w)
         if np.isfinite(unchecked := (left.w - left.d).min(initial=unchecked)):
-            warnings.warn(
+            warn_of_doubt(
                 f"the stable range may be narrower: crossings above frequency {unchecked:.4g} "
                 "could not be ruled out",
-                AccuracyWarning,
                 stacklevel=3,
             )
     return DelayRange(float(lower), float(upper))

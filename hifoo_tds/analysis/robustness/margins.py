@@ -5,7 +5,6 @@ L has poles on the axis. The gain k is critical where ``T = 1 / (1 - k)``, so wh
 and ``|L| = 1`` where ``Re T = 1/2``.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import numpy as np
 from ...kernels.jit import Complex, Real
 from ...model.connect.assemble import closed
 from ...model.connect.loop import check_fit
-from ...model.errors import AccuracyWarning, InputError
+from ...model.errors import InputError, warn_of_doubt
 from ...model.plant import Plant, control_path
 from ...model.system import System
 from ..bounds.difference import asymptotic_gain, difference_radius
@@ -111,7 +110,7 @@ def loop_margins(loop: System) -> Margins:
     if not verdict:
         note = f"the closed loop is {verdict.verdict}: {verdict.reason}".removesuffix(": ")
         if verdict.verdict == "undecided":
-            warnings.warn(note, AccuracyWarning, stacklevel=3)
+            warn_of_doubt(note, stacklevel=3)
         return Margins(False, np.nan, np.nan, np.nan, np.nan, notes=(note,))
 
     loops, notes = [], []
@@ -121,7 +120,7 @@ def loop_margins(loop: System) -> Margins:
         loops.append(channel.result())
         notes += [f"loop {i}: {doubt}" if size > 1 else doubt for doubt in doubts]
     for note in notes:
-        warnings.warn(note, AccuracyWarning, stacklevel=3)
+        warn_of_doubt(note, stacklevel=3)
     gain, _, reduction, _, phase, _, delay, _ = zip(*loops, strict=True)
     worst = min(gain), max(reduction), min(phase, key=abs), min(delay)
     return Margins(True, *worst, tuple(loops), tuple(notes))

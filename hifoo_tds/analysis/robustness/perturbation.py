@@ -1,13 +1,12 @@
 """Robustness to a complex perturbation of the undelayed state matrix."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.blocks import real_number
 from ...model.delayed import DelayedMatrix
-from ...model.errors import AccuracyWarning, InputError
+from ...model.errors import InputError, warn_of_doubt
 from ...model.system import System
 from ...model.transform import with_ports
 from ..bounds.bracketing import bracket_peaks
@@ -57,7 +56,7 @@ def pseudospectral_abscissa(system: System, epsilon: float) -> float:
     if not (start.complete and found.confirmed):
         doubt = start.doubt or "the bounds on the resolvent did not close"
         message = f"the pseudospectral abscissa {found.point.real:.6g} is not certain: {doubt}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn_of_doubt(message, stacklevel=3)
     return found.point.real
 
 

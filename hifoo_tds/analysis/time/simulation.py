@@ -1,7 +1,6 @@
 """Step, impulse and forced responses, with exact delays and a check of their error."""
 
 import heapq
-import warnings
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -12,12 +11,12 @@ from numpy.typing import ArrayLike
 from ...kernels.jit import Real
 from ...model.blocks import real_array
 from ...model.delayed import dense
-from ...model.errors import AccuracyWarning, InputError
+from ...model.errors import InputError, warn_of_doubt
 from ...model.system import System
 from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
-from ..spectrum.abscissa import spectral_abscissa
+from ..spectrum.abscissa import rightmost
 from .collocation import MOST_STEPS, SAME_TIME, Piecewise, Problem, Solution, integrate
 
 _SAMPLES = 1001
@@ -136,9 +135,7 @@ def _read_times(t: ArrayLike) -> Real:
 
 def _horizon(system: System) -> float:
     """Return a time by which the slowest mode has died out, or has clearly grown."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # It only sets the length of an axis.
-        abscissa = spectral_abscissa(system)
+    abscissa = rightmost(normalized_form(system)).real_part
     low, delays = frequency_range(system)[0], 2 * max(system.delays, default=0.0)
     if not np.isfinite(abscissa):
         return 2 * delays or 1.0
@@ -216,9 +213,8 @@ def _solve(problem: Problem, times: Real, tol: float) -> tuple[Solution, float]:
         error = float((abs(outputs - previous) / peak).max())
         if error <= tol:
             return solution, error
-    warnings.warn(
+    warn_of_doubt(
         f"the response is accurate only to about {error:.0e} of its peak, not to {tol:.0e}",
-        AccuracyWarning,
         stacklevel=4,
     )
     return solution, error
