@@ -7,6 +7,7 @@ from scipy.linalg import expm
 from scipy.special import gammainc
 
 import hifoo_tds as ht
+from hifoo_tds.analysis.time import collocation
 
 s = ht.tf("s")
 T = np.linspace(0, 6, 121)
@@ -146,3 +147,18 @@ def test_a_missed_tolerance_warns():
 def test_bad_input(run, message):
     with pytest.raises(ht.InputError, match=message):
         run(1 / (s - 1))
+
+
+@pytest.mark.parametrize(
+    ("zeros", "slow", "fast"),
+    [(7, (1e-4, 3), (0.1, 4)), (8, (1e-4, 5), (0.1, 4)), (7, (1e-6, 5), (10, 4))],
+)
+def test_states_of_very_different_sizes_take_few_steps(zeros, slow, fast, monkeypatch):
+    monkeypatch.setattr(collocation, "MOST_STEPS", 300)
+    (p, m), (q, n) = slow, fast
+    t = np.linspace(1, 10, 10) / p
+    # By then only the residues at 0 and at -p are left. The trapezoid rule on a circle gives both.
+    z = -p / 2 + p * np.exp(2j * np.pi * np.arange(128) / 128)
+    transform = (z + 1) ** zeros / ((z + p) ** m * (z + q) ** n * z)
+    expected = (np.exp(np.outer(t, z)) * transform * (z + p / 2)).mean(axis=1).real
+    close(ht.step_response((s + 1) ** zeros / ((s + p) ** m * (s + q) ** n), t), expected)

@@ -90,10 +90,10 @@ class _Stepper:
         through_start = np.linalg.inv(_basis(np.r_[0, self.nodes], stages + 1))
         self.slope = (_basis(self.nodes, stages) @ legendre.legder(through_start, scl=2))[:, 1:]
         self.nudge = np.where(self.nodes == 1, -SAME_TIME * problem.end, 0.0)
-        self.inverse = lru_cache(max(2, min(256, 2**24 // (stages * n + 1) ** 2)))(self._inverse)
+        self.inverse = lru_cache(max(2, min(256, 2**23 // (stages * n + 1) ** 2)))(self._inverse)
 
-    def _inverse(self, step: float) -> tuple[Real, Real, NDArray[np.bool_]]:
-        """Return the inverse of a step's matrix, its gain from state to state, and the overlap."""
+    def _inverse(self, step: float) -> tuple[Real, Real, Real, NDArray[np.bool_]]:
+        """Return a step's matrix, its inverse, the gain from state to state, and the overlap."""
         s, n = self.stages, self.mass.size
         lagged = step * self.nodes - self.delays[:, None]
         inside = lagged + self.nudge > 0
@@ -104,16 +104,20 @@ class _Stepper:
         matrix = np.kron(self.slope / step, np.diag(self.mass)) - coupling
         rows = abs(matrix).max(axis=1, initial=0.0)
         inverse = np.linalg.inv(matrix / rows[:, None]) / rows
-        return inverse, abs(inverse).reshape(s, n, s, n).sum(axis=2).max(axis=0), inside
+        return matrix, inverse, abs(inverse).reshape(s, n, s, n).sum(axis=2).max(axis=0), inside
 
     def solve(self, past: Piecewise, t: float, step: float, start: Real) -> tuple[Real, Real]:
         """Return the series on ``[t, t + step]``, and the gain from its residual to its states."""
-        inverse, gain, inside = self.inverse(step)
+        matrix, inverse, gain, inside = self.inverse(step)
         times = t + step * self.nodes - self.delays[:, None]
         lagged = past(times, self.nudge) * ~inside[..., None, None]
         forcing = self.A[:, None] @ lagged + self.B[:, None] @ self.problem.input(times, self.nudge)
         carried = np.multiply.outer(self.slope.sum(axis=1) / step, self.mass[:, None] * start)
-        values = inverse @ (forcing.sum(axis=0) + carried).reshape(-1, start.shape[1])
+        right = (forcing.sum(axis=0) + carried).reshape(-1, start.shape[1])
+        values = inverse @ right
+        # The inverse leaks the rounding errors of large states into small ones, where they would
+        # pass for the error of too long a step. One refinement leaves each state only its own.
+        values += inverse @ (right - matrix @ values)
         series = self.fit @ values.reshape(self.stages, -1)
         return series.reshape(self.stages, *start.shape), gain
 
