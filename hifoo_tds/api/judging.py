@@ -115,5 +115,11 @@ def delay_range(system: SystemLike, delay: float | None = None) -> DelayRange:
     -------
     DelayRange
         The named tuple (lower, upper). Further stable intervals may lie beyond it.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the delay acts through several parts that were built apart, as in a Smith predictor. To
+        vary it in one of them, give that one a slightly different delay.
     """
-    return stable_range(prepare(io.as_system(system)).small, delay)
+    return stable_range(prepare(io.as_system(system)), delay)

@@ -12,6 +12,7 @@ from .connect import assemble
 from .controller import Controller
 from .delayed import dense
 from .errors import InputError
+from .sharing import counts_delays, in_loop, in_quotient, with_counts, without_loop
 from .system import System
 from .transfer.function import Transfer
 from .transfer.quasi import Quasi
@@ -38,6 +39,7 @@ def operand(value: Any, name: str = "operand") -> System:
     return Transfer([Ratio(Quasi.polynomial(entry)) for entry in row] for row in gain)
 
 
+@counts_delays(without_loop)
 def add(first: System, second: System) -> System:
     """Return the sum. As in MATLAB and python-control, a scalar is added to every entry."""
     if first.shape == _SISO != second.shape:
@@ -57,6 +59,7 @@ def subtract(first: System, second: System) -> System:
     return add(first, -second)
 
 
+@counts_delays(without_loop)
 def multiply(left: System, right: System) -> System:
     """Return the product, in which `right` acts first. A scalar multiplies every entry."""
     pair = _as_transfers(left, right)
@@ -73,6 +76,7 @@ def multiply(left: System, right: System) -> System:
     return assemble.product(left, right)
 
 
+@counts_delays(in_quotient)
 def divide(left: System, right: System) -> System:
     """Return ``left`` times the inverse of ``right``."""
     if left.shape == right.shape == _SISO:
@@ -84,6 +88,7 @@ def divide(left: System, right: System) -> System:
     return multiply(left, assemble.inverse(right))
 
 
+@counts_delays(without_loop)
 def power(system: System, exponent: int) -> System:
     """Return an integer power of a square system."""
     if not isinstance(exponent, Integral):
@@ -94,6 +99,7 @@ def power(system: System, exponent: int) -> System:
     return reduce(multiply, [factor] * abs(exponent), identity)
 
 
+@counts_delays(in_loop)
 def feedback(forward: System, backward: System, sign: float) -> System:
     """Return the loop ``y = forward (r + sign backward y)``, from r to y."""
     if sign not in (1, -1):
@@ -111,6 +117,7 @@ def feedback(forward: System, backward: System, sign: float) -> System:
     return assemble.closed(forward, backward)
 
 
+@counts_delays(without_loop)
 def block(rows: Sequence[Sequence[System]]) -> System:
     """Join a grid of systems. A scalar zero takes the size of its place."""
     if not rows or not all(len(row) == len(rows[0]) > 0 for row in rows):
@@ -163,7 +170,7 @@ def select(system: System, index: Any) -> System:
         raise IndexError("expected at least one output and one input, found an empty selection")
     if isinstance(system, Transfer):
         return Transfer([system.entries[i][j] for j in columns] for i in rows)
-    return selected(system, rows, columns)
+    return with_counts(selected(system, rows, columns), [system], without_loop)
 
 
 def _expect(system: System, shape: tuple[int, int], purpose: str) -> None:

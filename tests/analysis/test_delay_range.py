@@ -72,3 +72,58 @@ def test_bad_input():
     for delay in (None, 1.5):
         with pytest.raises(ht.InputError, match=r"one of the system's delays \[1.0, 2.0\]"):
             ht.delay_range(1 / (s + 3 + ht.delay(1) + ht.delay(2)), delay)
+
+
+LAG, PI, FILTER = 5.6 / (40.2 * s + 1), 0.574 * (1 + 1 / (40.2 * s)), 1 / (20 * s + 1)
+MODEL = LAG * ht.exp(-93.9 * s)
+PREDICTOR = ht.feedback(PI, LAG - FILTER * MODEL)
+
+
+def formula_loop(G):
+    return G * PI / (1 + PI * (LAG - FILTER * MODEL))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda G: ht.feedback(G * PREDICTOR, FILTER),
+        lambda G: ht.feedback(ht.series(PREDICTOR, G), FILTER)[0, 0] * 2,
+        lambda G: ht.feedback(formula_loop(G), FILTER),
+        lambda G: 1 / (1 + FILTER * formula_loop(G)),
+        lambda G: ht.feedback(PI, LAG + FILTER * G - FILTER * MODEL) * G,
+        lambda G: ht.close_loop(ht.augw(G, 1), PREDICTOR * FILTER),
+    ],
+)
+def test_a_smith_predictor(build):
+    published = (54.736, 135.243)
+    apart = build(ht.tf(5.6, [40.2, 1], delay=93.9001))
+    assert ht.delay_range(apart, 93.9001) == pytest.approx(published, abs=1e-3)
+    for process in (MODEL, ht.System(-1 / 40.2, 5.6 / 40.2, 1, hB=93.9)):
+        with pytest.warns(ht.AccuracyWarning) as caught:
+            ht.delay_range(build(process), 93.9)
+        assert "built apart" in str(caught[0].message)
+        assert caught[0].filename == __file__
+
+
+def test_only_the_shared_delay_warns():
+    parts = [ht.tf(0.2, [1, 1], delay=h) for h in (0.3, 0.1 + 0.2, 2)]
+    loop = ht.feedback(ht.append(*parts))
+    assert ht.delay_range(loop, 2) == (0, np.inf)
+    with pytest.warns(ht.AccuracyWarning, match="built apart"):
+        assert ht.delay_range(loop, 0.3) == (0, np.inf)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_delay_in_several_places_does_not_warn():
+    L, z, limit = ht.exp(-s) / s, ht.delay(1), (0, np.pi / 2)
+    for loop in (
+        L / (1 + L),
+        z * ht.feedback(L),
+        ht.feedback(ht.block([[L, 2 * L]])[0, 0]),
+        ht.feedback(L * np.eye(2)),
+        ht.feedback(ht.tf([[1, 0.5], [0, 1]], [1, 0], delay=1)),
+        ht.feedback(ht.System(A=-0.25, hA=1, B=0.75, hB=1, C=1)),
+        1 / (s + 0.25 * z + 0.75 * ht.exp(-s)),
+        ht.close_loop(ht.Plant(A=-0.25, hA=1, B1=1, hB1=1, B2=1, C1=1, C2=1, hC2=1), -0.75),
+    ):
+        assert ht.delay_range(loop) == pytest.approx(limit)

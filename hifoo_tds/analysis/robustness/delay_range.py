@@ -12,15 +12,18 @@ import numpy as np
 
 from ...model.blocks import real_array
 from ...model.errors import InputError, warn_of_doubt
+from ...model.sharing import is_shared
 from ...model.system import System
 from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form, semi_explicit
+from ..sparse.prepared import PreparedSystem
 from ..spectrum.stability import stability
 from .crossings import CrossingFinder, tail
 from .margins import crossovers
 
 _SAME_DELAY = 1e-9  # So that a delay which the user has typed or computed is recognised.
+_APART = 1e-6  # A relative change that sets a delay apart, and hardly alters the system.
 _RANK_TOL = 1e-14  # Relatively smaller singular values are rounding errors.
 _UNBOUNDED_REACH = 100  # With no bound on the crossings, search to this times the fastest rate.
 
@@ -38,14 +41,23 @@ class DelayRange(NamedTuple):
     upper: float
 
 
-def stable_range(system: System, delay: float | None) -> DelayRange:
+def stable_range(prepared: PreparedSystem, delay: float | None) -> DelayRange:
     """Return the stable interval of `delay`, which moves wherever it occurs in the system."""
+    system = prepared.small
     h = _chosen(system, delay)
     check_states("system", system.nstates, "for a delay range")
     if not (verdict := stability(system)):
         raise InputError(
             f"system: expected one that is stable at its present delays, found it "
             f"{verdict.verdict}; start from a delay at which it is stable"
+        )
+    if is_shared(prepared.full, h):
+        warn_of_doubt(
+            f"the delay {h:g} is shared by parts that were built apart, such as a process and its "
+            "model, and this range moves it in all of them together. To vary it in one part alone, "
+            f"build that part with a slightly different delay, such as {h * (1 + _APART):.9g}, and "
+            "pass that as delay",
+            stacklevel=3,
         )
     lower, upper = 0.0, np.inf
     for form in _delay_loops(normalized_form(system), h):
