@@ -8,6 +8,7 @@ from ..analysis.robustness.margins import Margins, loop_margins, loop_transfer
 from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.time import simulation
 from ..analysis.time.simulation import TimeResponse
+from ..analysis.time.step_info import StepInfo, step_measures
 from ..io.convert import ControllerLike, SystemLike
 
 
@@ -20,8 +21,8 @@ def step_response(
     ----------
     system : System, struct or LTI object
     t : float or array_like, optional
-        The final time, or the times to report. They do not affect the accuracy. By default, long
-        enough for the response to settle.
+        The final time, or the times to report. They do not affect the accuracy. By default, until
+        every channel has settled, or an unstable one has clearly grown.
     tol : float, optional
         The error to aim for, relative to each signal's peak. A miss gives an `AccuracyWarning`.
 
@@ -31,6 +32,50 @@ def step_response(
         With ``time``, ``outputs`` of shape (len(time), outputs, inputs), and ``error``.
     """
     return simulation.unit_response(prepare(io.as_system(system)).small, t, tol, impulse=False)
+
+
+def step_info(
+    system: SystemLike,
+    *,
+    SettlingTimeThreshold: float = 0.02,
+    RiseTimeLimits: tuple[float, float] = (0.1, 0.9),
+) -> StepInfo | list[list[StepInfo]]:
+    """Return the rise time, settling time, overshoot and other measures of the step response.
+
+    The names are python-control's. The measures are those of the response itself, not of samples.
+
+    Parameters
+    ----------
+    system : System, struct or LTI object
+    SettlingTimeThreshold : float, optional
+        The half-width of the band that counts as settled, as a share of the final value.
+    RiseTimeLimits : (float, float), optional
+        The shares of the final value between which the rise is timed.
+
+    Returns
+    -------
+    dict, or a list of lists of them
+        With several inputs or outputs, ``info[i][j]`` is for output i and input j. The keys are:
+
+        - ``RiseTime`` and ``SettlingTime``. The second includes any dead time.
+        - ``SettlingMin``, ``SettlingMax``: the extremes once the response has risen.
+        - ``Overshoot``, ``Undershoot``: in percent of the final value.
+        - ``Peak``, ``PeakTime``: the largest absolute value, and when it first occurs. The time is
+          inf if the response only tends to it.
+        - ``SteadyStateValue``: the final value.
+        - ``IAE``: the integral of the absolute difference from the final value.
+
+        If the final value is 0, as after a load step, the band is a share of the peak, and the
+        other measures that refer to the final value are NaN.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a channel does not settle. Its measures are NaN, but for a peak and a peak time of inf.
+    """
+    small = prepare(io.as_system(system)).small
+    rows = step_measures(small, SettlingTimeThreshold, RiseTimeLimits)
+    return rows[0][0] if small.shape == (1, 1) else rows
 
 
 def impulse_response(

@@ -7,7 +7,8 @@ from scipy.linalg import expm
 from scipy.special import gammainc
 
 import hifoo_tds as ht
-from hifoo_tds.analysis.time import collocation
+from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.time.trajectory import unit_trajectory
 
 s = ht.tf("s")
 T = np.linspace(0, 6, 121)
@@ -153,12 +154,65 @@ def test_bad_input(run, message):
     ("zeros", "slow", "fast"),
     [(7, (1e-4, 3), (0.1, 4)), (8, (1e-4, 5), (0.1, 4)), (7, (1e-6, 5), (10, 4))],
 )
-def test_states_of_very_different_sizes_take_few_steps(zeros, slow, fast, monkeypatch):
-    monkeypatch.setattr(collocation, "MOST_STEPS", 300)
+def test_states_of_very_different_sizes_take_few_steps(zeros, slow, fast):
     (p, m), (q, n) = slow, fast
     t = np.linspace(1, 10, 10) / p
     # By then only the residues at 0 and at -p are left. The trapezoid rule on a circle gives both.
     z = -p / 2 + p * np.exp(2j * np.pi * np.arange(128) / 128)
     transform = (z + 1) ** zeros / ((z + p) ** m * (z + q) ** n * z)
     expected = (np.exp(np.outer(t, z)) * transform * (z + p / 2)).mean(axis=1).real
-    close(ht.step_response((s + 1) ** zeros / ((s + p) ** m * (s + q) ** n), t), expected)
+    G = (s + 1) ** zeros / ((s + p) ** m * (s + q) ** n)
+    close(ht.step_response(G, t), expected)
+    assert unit_trajectory(normalized_form(G), t, 1e-8, impulse=False).edges.size < 300
+
+
+STAGE = ht.System(A=-1, B=1, C=1, hB=10)
+SETTLING_TO_ONE = {
+    "order 10": 1 / (s + 1) ** 10,
+    "order 30": 1 / (s + 1) ** 30,
+    "dead times in series": STAGE**4,
+    "an echo after a long calm": (2 - ht.delay(100) ** 2) * STAGE,
+    "stiff": ht.tf(1, [1e-10, 1, 1]),
+    "lightly damped": 1 / (s**2 + 0.02 * s + 1),
+    "ringing beside a slow lag": 0.5 / (1e3 * s + 1) + 5e3 / (s**2 + 10 * s + 1e4),
+    "a large overshoot": (1000 * s + 1) / (s + 1) ** 2,
+    "neutral": 1.5 * ht.feedback(1, 0.5 * ht.delay(1)),
+    "a hidden integrator": s / (s * (s + 1) ** 10),
+    "channels far apart": ht.block([[1 / (1e-3 * s + 1), STAGE**4, 1 / (1e3 * s + 1)]]),
+}
+
+
+@pytest.mark.parametrize("G", SETTLING_TO_ONE.values(), ids=SETTLING_TO_ONE)
+def test_the_default_time_reaches_the_final_value(G):
+    step, impulse = ht.step_response(G).outputs, ht.impulse_response(G).outputs
+    assert abs(step[-len(step) // 5 :] - 1).max() < 0.006
+    assert abs(step[len(step) // 2 :] - 1).max() > 0.001 or G.ninputs > 1  # It is not too long.
+    assert abs(impulse[-1]).max() <= 0.005 * abs(impulse).max()
+
+
+@pytest.mark.parametrize("G", [1 / (s + 1) ** 10, STAGE**4, ht.tf(1, [1e-10, 1, 1])])
+def test_an_impulse_response_settles_behind_an_integrator(G):
+    assert ht.impulse_response(G * (1 / s)).outputs[-1].item() == pytest.approx(1, abs=0.005)
+
+
+def test_the_default_time_shows_late_impulses_and_late_growth():
+    late = ht.impulse_response(ht.System(D=1, hD=3) ** 7).impulses
+    assert [(t, weight.item()) for t, weight in late] == [(21, 1)]
+    growing = ht.step_response(ht.tf(10, [1, -10], delay=100))
+    assert growing.outputs[-1].item() == pytest.approx(np.expm1(4))
+
+
+def test_ringing_is_resolved_to_its_end():
+    damping = 3e-3
+    response = ht.step_response(1 / (s**2 + 2 * damping * s + 1))
+    t, w = response.time, np.sqrt(1 - damping**2)
+    close(response, 1 - np.exp(-damping * t) * (np.cos(w * t) + damping / w * np.sin(w * t)))
+    assert damping * t[-1] > 5
+    assert t[1] < np.pi / 5
+
+
+def test_a_response_that_cannot_be_followed_to_its_end_says_so(monkeypatch):
+    monkeypatch.setattr(horizon, "_MOST_STEPS", 300)
+    with pytest.warns(ht.AccuracyWarning, match="too many steps to settle") as caught:
+        ht.step_response(1 / (s**2 + 1e-5 * s + 1))
+    assert caught[0].filename == __file__

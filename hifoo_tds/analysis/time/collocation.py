@@ -26,16 +26,29 @@ _MOST_ENTRIES = 2**26  # Bounds the memory of the solution.
 _ROUNDING = 200 * EPS  # The allowance for the relative rounding error of one step.
 _OVERFLOW = 1e250  # Leaves room for the products of the next step.
 _SAFETY = 0.9  # A step is a little shorter than its error suggests, so that few are rejected.
+_AMPLE = 1e-3  # While errors stay under this share of the allowed, the growth of steps adds up.
 _MOST_SHRINKING, _MOST_GROWTH = 1 / 16, 8.0  # Of a step at once, as that estimate is only local.
+
+
+class TooLong(InputError):
+    """A response took all the `steps` that it was allowed, and they `reached` only so far."""
+
+    def __init__(self, steps: int, reached: float, end: float) -> None:
+        super().__init__(steps, reached, end)
+        self.steps, self.reached, self.end = steps, reached, end
+
+    def __str__(self) -> str:
+        return (
+            f"t: expected a response that takes at most {self.steps} steps, but they reach only "
+            f"time {self.reached:.4g} of {self.end:.4g}; end it earlier, or raise tol"
+        )
 
 
 def _basis(fraction: Real, size: int) -> Real:
     """Return the first Legendre polynomials on [0, 1], along a new last axis."""
-    values = np.ones((size, *np.shape(fraction)))
-    values[1] = x = 2 * fraction - 1
-    for k in range(2, size):
-        values[k] = ((2 * k - 1) * x * values[k - 1] - (k - 1) * values[k - 2]) / k
-    return np.moveaxis(values, 0, -1)
+    from scipy.special import eval_legendre  # Slow to import.
+
+    return eval_legendre(np.arange(size), 2 * fraction[..., None] - 1)
 
 
 class Piecewise(NamedTuple):
@@ -122,22 +135,26 @@ class _Stepper:
         return series.reshape(self.stages, *start.shape), gain
 
 
-def integrate(problem: Problem, stages: int, tol: float, scale: Real) -> Solution:
+def integrate(
+    problem: Problem, stages: int, tol: float, scale: Real, most: int, most_smooth: float = np.inf
+) -> Solution:
     """Solve with a local error of `tol`, relative to the largest state so far.
 
-    `scale` holds the typical size of each state in each experiment.
+    `scale` holds the typical size of each state in each experiment. Besides those for the input's
+    corners, `most` steps are allowed, and `most_smooth` from one break to the next.
     """
     stepper, end, fuzz = _Stepper(problem, stages), problem.end, SAME_TIME * problem.end
     A, B, delays = abs(stepper.A), abs(stepper.B), stepper.delays
     corners = np.add.outer(problem.input.edges[:-1], delays[B.any(axis=(1, 2))]).ravel()
     kicks = list(problem.kicks)[::-1]
     breaks = sorted({0.0, end, *corners[corners < end].tolist(), *(time for time, _ in kicks)})
-    most = min(MOST_STEPS + 8 * len(breaks), _MOST_ENTRIES // (stages * scale.size + 1))
+    most = min(most + 8 * len(breaks), _MOST_ENTRIES // (stages * scale.size + 1))
     edges, series = np.zeros(most + 1), np.zeros((most, stages, *scale.shape))
 
     coupling, drive = A.sum(axis=0), B.sum(axis=0) @ problem.input.peak
     state, peak, reach, noise = np.zeros((4, *scale.shape))
     t, count, wanted, signs = 0.0, 0, end / 16, (-1.0) ** np.arange(stages)
+    smooth = 0
     while t < end - fuzz:
         at_break = breaks[0] <= t + fuzz
         while breaks[0] <= t + fuzz:
@@ -172,16 +189,18 @@ def integrate(problem: Problem, stages: int, tol: float, scale: Real) -> Solutio
                 wanted = step
                 step = breaks[0] - t
                 piece, gain = stepper.solve(past, t, step, state)
-        if count == most:
-            raise InputError(
-                f"t: expected a response that takes at most {most} steps, but they reach only "
-                f"time {t:.4g} of {end:.4g}; end it earlier, or raise tol"
-            )
+        # Each break may start a fast transient, whose steps say nothing of the rest.
+        smooth = 0 if at_break else smooth + 1
+        if count == most or smooth > most_smooth:
+            raise TooLong(count, t, end)
         t = breaks[0] if breaks[0] - t <= step else t + step
         series[count], edges[count + 1], state, peak = piece, t, piece.sum(axis=0), size
         reach = np.maximum(reach, gain @ (coupling @ peak + drive))
         noise, count = np.maximum(noise, rounding), count + 1
         growth = min(_SAFETY * error ** (-1 / (stages - 1)), _MOST_GROWTH)
+        if error < _AMPLE and wanted < 2 * step:
+            # At a high order, even an error that is all rounding does not suggest twice the step.
+            wanted *= min(growth, 2.0)
         wanted = min(end, max(wanted, step * growth) if growth > 1 else step)
     return Solution(Piecewise(edges[: count + 1], series[:count]), noise)
 
@@ -191,7 +210,8 @@ def _roughness(past: Piecewise, piece: Real, step: float) -> Real:
     if not len(past.series):
         return abs(piece).sum(axis=0)
     last = past.edges[-1] - past.edges[-2]
-    ahead = np.array([0.0, 0.1]) * min(step, last)
+    # Beyond its piece, a series magnifies its errors at a rate that goes with its degree squared.
+    ahead = np.array([0.0, min(0.1, 10 / len(piece) ** 2)]) * min(step, last)
     new = np.tensordot(_basis(ahead / step, len(piece)), piece, 1)
     old = np.tensordot(_basis(1 + ahead / last, len(piece)), past.series[-1], 1)
     return abs(new - old).max(axis=0)
