@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
+from hifoo_tds.analysis.robustness import crossings
 from tests.support import needs_shared, problem
 
 s = ht.tf("s")
@@ -94,10 +95,12 @@ def formula_loop(G):
         lambda G: ht.close_loop(ht.augw(G, 1), PREDICTOR * FILTER),
     ],
 )
-def test_a_smith_predictor(build):
+def test_a_smith_predictor(build, monkeypatch):
     published = (54.736, 135.243)
     apart = build(ht.tf(5.6, [40.2, 1], delay=93.9001))
     assert ht.delay_range(apart, 93.9001) == pytest.approx(published, abs=1e-3)
+    # Where the equal delays cancel, the search can only run out of its budget.
+    monkeypatch.setattr(crossings, "_MOST_CELLS", 2000)
     for process in (MODEL, ht.System(-1 / 40.2, 5.6 / 40.2, 1, hB=93.9)):
         with pytest.warns(ht.AccuracyWarning) as caught:
             ht.delay_range(build(process), 93.9)

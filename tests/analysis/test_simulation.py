@@ -8,6 +8,7 @@ from scipy.special import gammainc
 
 import hifoo_tds as ht
 from hifoo_tds.analysis.forms.semi_explicit import normalized_form
+from hifoo_tds.analysis.time import horizon
 from hifoo_tds.analysis.time.trajectory import unit_trajectory
 
 s = ht.tf("s")

@@ -78,17 +78,15 @@ def transient_times(found: Trajectory) -> Real:
     size = np.where(final > _VANISHED * size, np.minimum(final, size), size)
     visible = abs(deviation) > np.maximum(_VISIBLE * size, found.noise)
     events = [*times[1:][visible[:-1].any(axis=(1, 2))][-1:], *_visible_impulses(found)[-1:]]
-    end = min(
-        found.problem.end / OVERRUN,
-        _ROOM * (max([*events, found.problem.form.max_delay]) or np.inf),
-    )
+    last_event = max([*events, found.problem.form.max_delay]) or np.inf
+    end = min(found.problem.end / OVERRUN, _ROOM * last_event)
     swings = (visible[1:] & (deviation[1:] * deviation[:-1] < 0)).sum(axis=0).max()
     samples = int(_ROOM * _SAMPLES_A_SWING * swings)
     return np.linspace(0, end, min(max(samples, SAMPLES), _MOST_SAMPLES))
 
 
 def _visible_impulses(found: Trajectory) -> list[float]:
-    largest = np.max([abs(dirac.weight) for dirac in found.impulses] or [0.0], axis=0)
+    largest = np.max([abs(dirac.weight) for dirac in found.impulses], axis=0, initial=0.0)
     return [time for time, weight in found.impulses if (abs(weight) > _VISIBLE * largest).any()]
 
 

@@ -52,7 +52,7 @@ def step_measures(system: System, threshold: float, limits: Any) -> list[list[St
             rows[i][j].update(SettlingTime=0.0, Peak=0.0, PeakTime=0.0)
             rows[i][j].update(SteadyStateValue=0.0, IAE=0.0)
         elif at_rest or (curve.is_still and not grows):
-            final = gains[i, j] if at_rest else curve.values[-1]
+            final = float(gains[i, j] if at_rest else curve.values[-1])
             rows[i][j].update(_measures(curve, final, threshold, shares))
     channels = np.ndindex(system.shape)
     unsettled = [(i, j) for i, j in channels if np.isnan(rows[i][j]["SettlingTime"])]
@@ -80,7 +80,8 @@ class _Curve:
         # Just after an edge is the far side of a jump. At the edge itself is the near side.
         samples = np.linspace(np.nextafter(edges[:-1], np.inf), edges[1:], 2 * series.shape[1])
         self.times = samples.T.ravel()
-        self.times = np.union1d(self.times, self._zeros(legendre.legder(series, axis=1), 0.0))
+        slopes = np.asarray(legendre.legder(series, axis=1), float)
+        self.times = np.union1d(self.times, self._zeros(slopes, 0.0))
         self.values = self._at(series, self.times)
         self.peak = float(abs(self.values).max())
 
