@@ -121,7 +121,7 @@ def forced_response(
 
 
 def margins(loop: SystemLike, controller: ControllerLike | None = None) -> Margins:
-    """Return the gain, phase and delay margins of a feedback loop, one channel at a time.
+    """Return the gain, phase, delay and disk margins of a feedback loop.
 
     All frequencies are covered by bounds, not sampled. If a crossing cannot be ruled out
     somewhere, an `AccuracyWarning` and the result's ``notes`` say so.
@@ -137,7 +137,9 @@ def margins(loop: SystemLike, controller: ControllerLike | None = None) -> Margi
     -------
     Margins
         With ``stable``, ``gain``, ``gain_reduction``, ``phase`` (degrees), ``delay``, and
-        ``loops``, which has these for each channel with their frequencies.
+        ``loops``, which has these for each channel with their frequencies. ``crossings`` lists
+        every crossover of each channel, also if the loop is unstable. ``disk`` is the disk margin
+        of all channels at once, and ``disks`` has that of each.
     """
     if controller is None:
         return loop_margins(prepare(io.as_system(loop)).small)

@@ -29,6 +29,7 @@ from ..synthesis.result import Design
 from . import notebook, snippets
 from .canvas import Axes, matplotlib_module
 from .frequency_plots import plot_bode, plot_nyquist, plot_sigma
+from .margins import margins_html
 from .notebook import notes_html, table
 from .plots import plot_convergence, plot_roots, plot_step
 
@@ -176,30 +177,8 @@ def _verdict(design: Design) -> str:
 
 
 def _margins(plant: Plant, K: System, label: str) -> str:
-    def build() -> str:
-        found = loop_margins(loop_transfer(plant, K))
-        if not found.stable:
-            return notes_html(f"No margins: {note}" for note in found.notes)
-        rows = [
-            ["Gain margin", *(_factor(loop.gain) for loop in found.loops)],
-            ["Gain reduction margin", *(_factor(loop.gain_reduction) for loop in found.loops)],
-            ["Phase margin", *(_finite(loop.phase, "\N{DEGREE SIGN}") for loop in found.loops)],
-            ["Delay margin", *(_finite(loop.delay) for loop in found.loops)],
-        ]
-        if len(found.loops) == 1:
-            return table(rows)
-        rows.insert(0, ["Control", *map(str, range(len(found.loops)))])
-        return table(rows) + "<small>Each loop alone, with the others closed.</small>"
-
-    return f"<h3>Margins at the controls{label}</h3>{_attempt(build)}"
-
-
-def _finite(value: float, unit: str = "") -> str:
-    return f"{value:.4g}{unit}" if np.isfinite(value) else "unlimited"
-
-
-def _factor(gain: float) -> str:
-    return f"{gain:.4g} ({20 * np.log10(gain):.1f} dB)" if 0 < gain < np.inf else "unlimited"
+    found = _attempt(lambda: margins_html(loop_margins(loop_transfer(plant, K))))
+    return f"<h3>Margins at the controls{label}</h3>{found}"
 
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:

@@ -1,5 +1,7 @@
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -64,7 +66,13 @@ def test_a_failed_design_is_not_dressed_up(tmp_path, design):
     K = ht.Controller(A=3.61, B=1.39, C=-0.83)
     design = replace(design, controller=K, stable=False, certified=False, stopped="time limit")
     text = report(tmp_path, design, example1()).text
-    for part in ("is NOT stable", "No margins", "Not every check", "cut short: time limit"):
+    for part in (
+        "is NOT stable",
+        "No margins",
+        "at frequency 0",
+        "Not every check",
+        "cut short: time limit",
+    ):
         assert part in text
 
 
@@ -109,6 +117,7 @@ def test_a_tracking_loop_with_two_channels(tmp_path, design):
     assert "could not be computed" not in text
     for part in ("after a reference step", "y is the error", "0.5 s + 0.1|s|0|0|0.5 s + 0.1|s|"):
         assert part in text
+    assert "Disk margin, all loops at once" in text
     assert f"Gain margin|{np.pi / 0.2:.4g}" in text  # The first loop is 0.1 exp(-s) / s.
 
 
@@ -121,3 +130,21 @@ def test_another_plant_is_refused(a, found, tmp_path):
     with pytest.raises(ht.InputError, match=found):
         result.report(tmp_path / "page.html", plant(a))
     assert not list(tmp_path.iterdir())
+
+
+def test_reports_in_threads_keep_their_own_doubts(tmp_path, design, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # The plots are slow.
+    # The gain of the first loop tends to 1, which leaves its phase margin in doubt.
+    plants = [ht.augw(ht.tf([gain, 1], [1, 2]), 1) for gain in (1, 0.5)]
+    design = replace(design, controller=ht.Controller(D=1), frequency=np.nan)
+
+    def text(k):
+        (tmp_path / str(k)).mkdir()
+        return report(tmp_path / str(k), design, plants[k % 2]).text
+
+    assert "may be narrower" in text(2)  # This also imports the libraries, which add filters.
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        texts = list(pool.map(text, range(2)))
+    assert ["may be narrower" in text for text in texts] == [True, False]
+    assert warnings.filters == filters

@@ -1,4 +1,4 @@
-"""Find every frequency at which an eigenvalue of a stable system's response meets a line.
+"""Find every frequency at which an eigenvalue of a system's response meets a line.
 
 On an interval of frequencies the response is enclosed by its tangent and a bound on the rest.
 Intervals whose enclosure misses the line are dropped and the others are halved, so no crossing
@@ -18,10 +18,14 @@ from ..forms.semi_explicit import SemiExplicitForm
 
 Mask = NDArray[np.bool_]
 
+NEIGHBOURS = 8  # Intervals within this many half-widths of each other hold the same crossing.
+
 _BATCH_ENTRIES = 2**20
 _WORK = 4e9  # Of one search, in cubes of the matrix size; but see `CrossingFinder.budget`.
 _FEWEST_CELLS, _MOST_CELLS = 4000, 150_000
+_FIRST_EDGE, _FEWEST_PIECES = 1e-9, 8  # A band starts as octaves, down to this share of its top.
 _LOCATED = 1e-12  # The relative width at which an interval is taken as a crossing.
+_SAME = 1e-9  # Eigenvalues this close to a line are on it.
 _DEFECTIVE = 1e6  # Eigenvectors with a larger condition number would inflate the bounds.
 _SQUARINGS = 9  # They sum 512 terms of the series.
 _VANISHED = 1e-30  # Once a power of Q is this small, the rest of the series is lost in rounding.
@@ -43,6 +47,14 @@ class Cells(NamedTuple):
     def select(self, index: Mask | Index) -> "Cells":
         """Return some of the intervals."""
         return Cells._make(field[index] for field in self)
+
+
+class Tangents(NamedTuple):
+    """On ``w +- d``, each entry of the response is within `error` of its tangent at w."""
+
+    value: Complex
+    slope: Complex
+    error: Real
 
 
 class CrossingFinder:
@@ -72,7 +84,9 @@ class CrossingFinder:
 
         Intervals are given up as soon as `matters` says that a crossing in them would not.
         """
-        edges = np.r_[low, np.geomspace(max(low, 1e-9 * high), high, 32)[1:]]
+        start = max(low, _FIRST_EDGE * high)
+        count = max(_FEWEST_PIECES, math.ceil(math.log2(high / start)))
+        edges = np.r_[low, np.geomspace(start, high, count + 1)[1:]]
         w, d = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         found = []
         while True:
@@ -89,15 +103,27 @@ class CrossingFinder:
             cells = cells.select(open_ & ~done)
             if not cells.w.size or 2 * cells.w.size > self.budget:
                 return Cells(*map(np.concatenate, zip(*found, strict=True))), cells
-            w, d = np.r_[cells.w - cells.d / 2, cells.w + cells.d / 2], np.tile(cells.d / 2, 2)
+            w, d = _narrowed(cells, normal, offset)
 
     def enclose(self, w: Real, d: Real) -> Cells:
         """Return the enclosures on the intervals ``w +- d``."""
-        batches = min(math.ceil(w.size * self.terms.size / _BATCH_ENTRIES), w.size)
-        parts = [self._enclose(w[k], d[k]) for k in np.array_split(np.arange(w.size), batches)]
-        return Cells(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = [self._enclose(w[k], d[k], diagonalize=True) for k in self._batches(w.size)]
+        value, slope, error, noise = map(np.concatenate, zip(*parts, strict=True))
+        error += (abs(value) + d[:, None, None] * abs(slope)) * (1 - np.eye(self.rank))
+        value, slope, noise = (np.einsum("kii->ki", M) for M in (value, slope, noise))
+        return Cells(w, d, value, slope, error, noise)
 
-    def _enclose(self, w: Real, d: Real) -> Cells:
+    def tangents(self, w: Real, d: Real) -> Tangents:
+        """Return the enclosures of the response itself, not of its eigenvalues."""
+        parts = [self._enclose(w[k], d[k], diagonalize=False)[:3] for k in self._batches(w.size)]
+        return Tangents(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _batches(self, count: int) -> list[Index]:
+        batches = min(math.ceil(count * self.terms.size / _BATCH_ENTRIES), count)
+        return np.array_split(np.arange(count), batches)
+
+    def _enclose(self, w: Real, d: Real, diagonalize: bool) -> tuple[Complex, Complex, Real, Real]:
+        """Return the response, its slope, a bound on the rest, and the rounding in that bound."""
         r, width = self.rank, d[:, None, None]
         factors, turn = np.exp(-1j * np.outer(w, self.delays)), np.outer(d, self.delays)
         # A factor that turns far is not linearised: it stays within 2 of its value anyway.
@@ -105,9 +131,12 @@ class CrossingFinder:
         rests = np.minimum(turn**2 / 2, 2.0)[:, 1:, None, None]
         N = 1j * w[:, None, None] * self.mass - np.tensordot(factors, self.terms, 1)
         R = np.linalg.inv(N)
-        value, basis = np.linalg.eig(R[:, -r:, -r:])
-        basis[~(np.linalg.cond(basis) < _DEFECTIVE)] = np.eye(r)  # Keep the given basis.
-        left, right = np.linalg.solve(basis, R[:, -r:]), R[:, :, -r:] @ basis
+        basis: Complex = np.eye(r, dtype=complex)[None]
+        if diagonalize and r > 1:
+            basis = np.linalg.eig(R[:, -r:, -r:])[1]
+            basis[~(np.linalg.cond(basis) < _DEFECTIVE)] = np.eye(r)  # Keep the given basis.
+        left = np.asarray(np.linalg.solve(basis, R[:, -r:]), complex)
+        right = R[:, :, -r:] @ basis
         slope = 1j * self.mass + np.tensordot(rates, self.terms, 1)
 
         def change(L: Complex, M: Complex | None) -> tuple[Complex, Real]:
@@ -123,14 +152,41 @@ class CrossingFinder:
 
         series, converges = neumann(bound(R, None), bound(R, right))
         first, error = change(left, right)
-        centre, off = left[:, :, -r:] @ basis, 1 - np.eye(r)
         terms = np.tensordot(1 + np.outer(w, self.delays), abs(self.terms), 1)
         sizes = w[:, None, None] * self.mass + terms
         noise = 16 * EPS * abs(left) @ sizes @ abs(right)
-        error += bound(left, None) @ series + (abs(centre) + width * abs(first)) * off + noise
+        error += bound(left, None) @ series + noise
         error[~converges] = np.inf
-        value, tangent, noise = (np.einsum("kii->ki", M) for M in (centre, -first, noise))
-        return Cells(w, d, value, tangent, error, noise)
+        return left[:, :, -r:] @ basis, -first, error, noise
+
+
+def _narrowed(cells: Cells, normal: complex, offset: float) -> tuple[Real, Real]:
+    """Return smaller intervals that hold the same crossings: halves, or a Newton step's."""
+    w, d, error = cells.w, cells.d, cells.error[:, 0, 0]
+    gap, slope = (normal * cells.value[:, 0]).real - offset, (normal * cells.slope[:, 0]).real
+    # A single curve can meet the line only where its tangent is within the error of it.
+    steep = (2 * error < abs(slope) * d) & (cells.value.shape[1] == 1)
+    middle, reach = (w - gap / np.where(steep, slope, 1))[steep], error[steep] / abs(slope[steep])
+    low, high = (
+        np.clip(x, (w - d)[steep], (w + d)[steep]) for x in (middle - reach, middle + reach)
+    )
+    widths = np.maximum(high - low, _LOCATED * high) / 2
+    w, d = w[~steep], d[~steep] / 2
+    return np.r_[(low + high) / 2, w - d, w + d], np.r_[widths, d, d]
+
+
+def crossovers(found: Cells) -> tuple[Complex, Real]:
+    """Return the eigenvalues that lie on ``Re = 1/2``, and their frequencies.
+
+    A curve that touches the line at frequency zero stays on it, within rounding, for a while.
+    That stretch is reported as zero.
+    """
+    found = found.select(np.argsort(found.w))
+    apart = found.w - NEIGHBOURS * found.d > np.r_[0.0, (found.w + NEIGHBOURS * found.d)[:-1]]
+    w = np.where(np.cumsum(apart) > 0, found.w, 0.0)
+    gap = abs(found.value.real - 0.5)
+    rows, columns = np.nonzero(gap <= np.maximum(gap.min(axis=1, keepdims=True), _SAME))
+    return found.value[rows, columns], w[rows]
 
 
 def neumann(Q: Real, right: Real) -> tuple[Real, Mask]:

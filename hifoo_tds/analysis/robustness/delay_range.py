@@ -19,8 +19,7 @@ from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form, semi_explicit
 from ..sparse.prepared import PreparedSystem
 from ..spectrum.stability import stability
-from .crossings import CrossingFinder, tail
-from .margins import crossovers
+from .crossings import CrossingFinder, crossovers, tail
 
 _SAME_DELAY = 1e-9  # So that a delay which the user has typed or computed is recognised.
 _APART = 1e-6  # A relative change that sets a delay apart, and hardly alters the system.

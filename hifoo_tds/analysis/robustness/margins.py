@@ -1,6 +1,6 @@
-"""Gain, phase and delay margins, one loop at a time.
+"""The margins of a feedback loop, and the search for each channel's nearest ones.
 
-The search runs on the complementary sensitivity ``T = L / (1 + L)``, which is stable even where
+That search runs on the complementary sensitivity ``T = L / (1 + L)``, which is stable even where
 L has poles on the axis. The gain k is critical where ``T = 1 / (1 - k)``, so where T is real,
 and ``|L| = 1`` where ``Re T = 1/2``.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Complex, Real
+from ...kernels.jit import Real
 from ...model.connect.assemble import closed
 from ...model.connect.loop import check_fit
 from ...model.errors import InputError, warn_of_doubt
@@ -21,10 +21,14 @@ from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.stability import stability
-from .crossings import Cells, CrossingFinder, Mask, tail
+from .all_margins import FAINT, Crossings, all_crossings
+from .crossings import Cells, CrossingFinder, Mask, crossovers, tail
+from .disk import DiskMargin, disk_margin
 
+MOST_SHOWN = 5  # Crossings of each kind, in print and in the report.
+
+_UNKNOWN_DISK = DiskMargin.of(np.nan)
 _MOST_BANDS = 40  # Each reaches four times as high as the last.
-_FAINT = 1e-6  # A gain margin beyond 120 dB counts as infinite.
 _TAIL = 1e-3  # How closely a margin that is approached at infinite frequency is pursued.
 _SAME = 1e-9  # Values of the response this close are not told apart.
 
@@ -49,8 +53,8 @@ class Margins:
     Attributes
     ----------
     stable : bool
-        Whether the root count shows the closed loop to be strongly stable. If not, it has no
-        margins, and they are NaN.
+        Whether the root count shows the closed loop to be strongly stable. If not, the next
+        four are NaN and `loops` is empty, but `crossings` still lists the curve's margins.
     gain, gain_reduction : float
         The loop stays stable when its gain is multiplied by any factor between `gain_reduction`
         and `gain`. Factors beyond 1e-6 and 1e6 are given as 0 and inf.
@@ -63,6 +67,15 @@ class Margins:
         ``gain_reduction_frequency``, ``phase_frequency`` and ``delay_frequency``.
     notes : tuple of str
         Why the loop is not stable, or why a margin is only a bound.
+    crossings : tuple of Crossings
+        For each channel, every crossover with its margin, as from MATLAB's ``allmargin``:
+        ``gains`` at ``gain_frequencies``, and ``phases`` and ``delays`` at ``phase_frequencies``.
+    disk : DiskMargin
+        For changes of gain and phase in all channels at once: the disk's ``size``, the ``gain`` and
+        the ``phase`` that it holds, and the critical ``frequency``. With more than three channels
+        it may be smaller than the true margin.
+    disks : tuple of DiskMargin
+        The same for each channel, with the others closed and unchanged.
     """
 
     stable: bool
@@ -72,17 +85,55 @@ class Margins:
     delay: float
     loops: tuple[LoopMargins, ...] = ()
     notes: tuple[str, ...] = ()
+    crossings: tuple[Crossings, ...] = ()
+    disk: DiskMargin = _UNKNOWN_DISK
+    disks: tuple[DiskMargin, ...] = ()
 
     def __repr__(self) -> str:
         lines = ["Closed loop: " + ("stable" if self.stable else "NOT shown to be stable")]
-        for k, loop in enumerate(self.loops):
-            lines += [f"  Loop {k}, with the others closed"] * (len(self.loops) > 1)
-            titles = ("gain margin", "gain reduction margin", "phase margin", "delay margin")
-            for title, value, w in zip(titles, loop[::2], loop[1::2], strict=True):
-                unit = " degrees" * (title == "phase margin")
-                place = "" if np.isnan(w) else f"  at frequency {w:.5g}"
-                lines.append(f"    {title}: {value:.5g}{unit}{place}")
+        count = max(len(self.loops), len(self.crossings))
+        for k in range(count):
+            lines += [f"  Loop {k}, with the others closed"] * (count > 1)
+            if self.loops:
+                lines += _nearest_lines(self.loops[k]) + list(
+                    map(_disk_line, self.disks[k : k + 1])
+                )
+            else:
+                lines += _crossing_lines(self.crossings[k])
+        if len(self.disks) > 1 and self.stable:
+            lines += ["  All loops at once", _disk_line(self.disk)]
         return "\n".join(lines + [f"  note: {note}" for note in self.notes])
+
+
+def _line(title: str, value: float, w: float, suffix: str = "") -> str:
+    return f"    {title}: {value:.5g}{suffix}" + ("" if np.isnan(w) else f"  at frequency {w:.5g}")
+
+
+def _nearest_lines(loop: LoopMargins) -> list[str]:
+    return [
+        _line("gain margin", loop.gain, loop.gain_frequency),
+        _line("gain reduction margin", loop.gain_reduction, loop.gain_reduction_frequency),
+        _line("phase margin", loop.phase, loop.phase_frequency, " degrees"),
+        _line("delay margin", loop.delay, loop.delay_frequency),
+    ]
+
+
+def _disk_line(disk: DiskMargin) -> str:
+    holds = f" (gain {disk.gain:.4g}, phase {disk.phase:.4g} degrees)"
+    return _line("disk margin", disk.size, disk.frequency, holds)
+
+
+def _crossing_lines(found: Crossings) -> list[str]:
+    lines = []
+    for title, unit, values, frequencies, limit in (
+        ("gain", "", found.gains, found.gain_frequencies, found.gains_listed_to),
+        ("phase", " degrees", found.phases, found.phase_frequencies, found.phases_listed_to),
+    ):
+        pairs = list(zip(values, frequencies, strict=True))
+        lines += [_line(f"{title} margin", *pair, unit) for pair in pairs[:MOST_SHOWN]]
+        if len(pairs) > MOST_SHOWN or np.isfinite(limit):
+            lines.append(f"    further {title} margins: see crossings")
+    return lines
 
 
 def loop_transfer(plant: Plant, controller: System) -> System:
@@ -107,23 +158,37 @@ def loop_margins(loop: System) -> Margins:
     check_states("loop", loop.nstates, "for margins")
     T = closed(loop, System(D=-np.eye(size)))
     verdict = stability(T)
-    if not verdict:
-        note = f"the closed loop is {verdict.verdict}: {verdict.reason}".removesuffix(": ")
-        if verdict.verdict == "undecided":
-            warn_of_doubt(note, stacklevel=3)
-        return Margins(False, np.nan, np.nan, np.nan, np.nan, notes=(note,))
-
-    loops, notes = [], []
+    loops, crossings, disks, doubts = [], [], [], []
     for i, single in enumerate(singles):
-        channel = _Channel(normalized_form(T[i, i]), normalized_form(single))
-        doubts = channel.run(frequency_range(T)[1])
-        loops.append(channel.result())
-        notes += [f"loop {i}: {doubt}" if size > 1 else doubt for doubt in doubts]
-    for note in notes:
-        warn_of_doubt(note, stacklevel=3)
-    gain, _, reduction, _, phase, _, delay, _ = zip(*loops, strict=True)
-    worst = min(gain), max(reduction), min(phase, key=abs), min(delay)
-    return Margins(True, *worst, tuple(loops), tuple(notes))
+        form = normalized_form(T[i, i])
+        listed, own = all_crossings(single, form, bool(verdict))
+        crossings.append(listed)
+        if verdict:
+            channel = _Channel(form, normalized_form(single))
+            # A gap in the lists does not affect the nearest margins, and the lists show it.
+            own = channel.run(frequency_range(T)[1])
+            loops.append(channel.result())
+            disk, disk_doubts = disk_margin(T[i, i])
+            disks.append(disk)
+            own += disk_doubts
+        doubts += [f"loop {i}: {doubt}" if size > 1 else doubt for doubt in own]
+
+    if verdict:
+        together, own = disk_margin(T) if size > 1 else (disks[0], [])
+        doubts += [f"all loops: {doubt}" for doubt in own]
+        gain, _, reduction, _, phase, _, delay, _ = zip(*loops, strict=True)
+        nearest = min(gain), max(reduction), min(phase, key=abs), min(delay)
+        disk, notes = min(together, *disks), doubts
+    else:
+        nearest = (np.nan,) * 4
+        notes = [f"the closed loop is {verdict}".removesuffix(": "), *doubts]
+        undecided = verdict.verdict == "undecided"
+        disk, doubts = (_UNKNOWN_DISK, notes) if undecided else (DiskMargin.of(0.0), doubts)
+        disks = [disk] * size
+    for doubt in doubts:
+        warn_of_doubt(doubt, stacklevel=3)
+    lists = tuple(loops), tuple(notes), tuple(crossings)
+    return Margins(bool(verdict), *nearest, *lists, disk, tuple(disks))
 
 
 class _Channel:
@@ -135,7 +200,7 @@ class _Channel:
         self.open_loop = open_loop
         self.gain = self.phase = self.delay = (np.inf, np.nan)
         self.reduction = (0.0, np.nan)
-        self.known = [-_FAINT, 1 + _FAINT]  # T is known to cross the real axis this far out.
+        self.known = [-FAINT, 1 + FAINT]  # T is known to cross the real axis this far out.
         self.doubts: list[str] = []
 
     def result(self) -> LoopMargins:
@@ -182,7 +247,7 @@ class _Channel:
         def critical(radius: float) -> tuple[float, float]:
             """The gains nearest to 1, below and above, that take the disc to -1."""
             near, far = -centre - radius, -centre + radius
-            return (1 / near, np.inf) if near > 1 else (0.0, 1 / far if far > _FAINT else np.inf)
+            return (1 / near, np.inf) if near > 1 else (0.0, 1 / far if far > FAINT else np.inf)
 
         (below, above), (least, most) = critical(radius), critical(limit)
         if below <= self.reduction[0] and above >= self.gain[0]:
@@ -211,9 +276,9 @@ class _Channel:
 
     def _record_real(self, values: Real, frequencies: Real) -> None:
         for T, w in zip(values, frequencies, strict=True):
-            if T < -_FAINT and self.gain[0] > 1 - 1 / T:
+            if T < -FAINT and self.gain[0] > 1 - 1 / T:
                 self.gain = (1 - 1 / T, w)
-            if T > 1 + _FAINT and self.reduction[0] < 1 - 1 / T:
+            if T > 1 + FAINT and self.reduction[0] < 1 - 1 / T:
                 self.reduction = (1 - 1 / T, w)
 
     def _search_unit(self, low: float, high: float) -> bool:
@@ -225,17 +290,3 @@ class _Channel:
             if w and lag % (2 * np.pi) / w < self.delay[0]:
                 self.delay = (lag % (2 * np.pi) / w, w)
         return self._doubt("phase and delay", (left.w - left.d).min()) if left.w.size else True
-
-
-def crossovers(found: Cells) -> tuple[Complex, Real]:
-    """Return the eigenvalues that lie on ``Re = 1/2``, and their frequencies.
-
-    A curve that touches the line at frequency zero stays on it, within rounding, for a while.
-    That stretch is reported as zero.
-    """
-    found = found.select(np.argsort(found.w))
-    apart = found.w - 8 * found.d > np.r_[0.0, (found.w + 8 * found.d)[:-1]]
-    w = np.where(np.cumsum(apart) > 0, found.w, 0.0)
-    gap = abs(found.value.real - 0.5)
-    rows, columns = np.nonzero(gap <= np.maximum(gap.min(axis=1, keepdims=True), _SAME))
-    return found.value[rows, columns], w[rows]
