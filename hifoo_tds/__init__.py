@@ -15,7 +15,14 @@ from .api.analysis import (
     stability_radius,
 )
 from .api.design import DesignResult, design, design_batch, load_result, sweep_orders
-from .api.judging import delay_range, forced_response, impulse_response, margins, step_response
+from .api.judging import (
+    delay_range,
+    forced_response,
+    impulse_response,
+    margins,
+    step_info,
+    step_response,
+)
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
@@ -93,6 +100,7 @@ __all__ = [
     "spectral_abscissa",
     "stability",
     "stability_radius",
+    "step_info",
     "step_response",
     "sweep_orders",
     "tf",

@@ -30,3 +30,10 @@ def test_the_matlab_layer_uses_only_exported_names():
 def test_only_the_model_joins_blocks_without_checks():
     callers = [path for path, text in sources("hifoo_tds").items() if re.search(r"\._of\b", text)]
     assert {path.relative_to(ROOT).parts[1] for path in callers} == {"model"}
+
+
+def test_doubts_are_given_in_one_place():
+    """The report collects them there, and would miss one that is warned of directly."""
+    pattern = r"^\s*from .* import .*\bAccuracyWarning\b"
+    users = [path for path, text in sources("hifoo_tds").items() if re.search(pattern, text, re.M)]
+    assert users == [ROOT / "hifoo_tds" / "__init__.py"]

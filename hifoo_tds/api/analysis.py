@@ -14,7 +14,10 @@ from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
 from ..io import as_controller, as_plant, as_system
 from ..io.convert import ControllerLike, PlantLike, SystemLike
+from ..model.algebra import operand
 from ..model.connect import loop
+from ..model.plant import control_path
+from ..model.sharing import in_loop, with_counts
 from ..model.system import System
 
 
@@ -35,7 +38,7 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
     """
     P = as_plant(plant)
     K = controller if isinstance(controller, System) else as_controller(controller, P)
-    return loop.close_loop(P, K)
+    return with_counts(loop.close_loop(P, K), [control_path(P), operand(K)], in_loop)
 
 
 def hinfnorm(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -11,7 +10,7 @@ from threading import Event
 
 import numpy as np
 
-from ..model.errors import AccuracyWarning
+from ..model.errors import warn_of_doubt
 from ..model.plant import Plant
 from .conclusion import conclude
 from .goals import Goal, SearchOptions
@@ -59,7 +58,7 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
             workers.close()
         result = rechecked(result, goals)
     if not result.certified:
-        warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=3)
+        warn_of_doubt("; ".join(result.notes), stacklevel=3)
     return replace(
         result, seconds=time.time() - began, seed=request.seed, settings=request.settings()
     )

@@ -41,7 +41,7 @@ def test_the_closed_loop_is_the_weighted_sensitivities():
 )
 def test_bad_weights(weights, message):
     with pytest.raises(ht.InputError, match=message):
-        ht.augw(ht.tf(1, [5, 1], 2), *weights)
+        ht.augw(ht.tf(1, [5, 1], delay=2), *weights)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

@@ -5,13 +5,12 @@ window makes the oscillations cancel, and leaves an error ``a / W + b / W^3 + ..
 window's position W, which Richardson extrapolation removes.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import Real
-from ...model.errors import AccuracyWarning
+from ...model.errors import warn_of_doubt
 from ...model.system import System
 from ..bounds.boxes import Family
 from ..bounds.difference import asymptotic_gain, resolvent_bound
@@ -47,13 +46,13 @@ def h2norm(system: System) -> float:
     form = normalized_form(system)
     verdict = stability(form)
     if verdict.verdict == "undecided":
-        warnings.warn(f"the system is {verdict}", AccuracyWarning, stacklevel=3)
+        warn_of_doubt(f"the system is {verdict}", stacklevel=3)
     if not verdict or has_feedthrough(form):
         return np.inf
     rule = integrate(form, _TOL)
     if not rule.converged:
         message = f"the H2 quadrature did not reach its tolerance of {_TOL:g} within its budget"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn_of_doubt(message, stacklevel=3)
     return rule.value
 
 

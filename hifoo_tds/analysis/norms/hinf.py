@@ -1,6 +1,5 @@
 """The strong H-infinity norm, with bounds and a verdict on stability."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...kernels.jit import Real
 from ...model.blocks import real_array, real_number
-from ...model.errors import AccuracyWarning, InputError
+from ...model.errors import InputError, warn_of_doubt
 from ...model.system import System
 from ..bounds.boxes import Family
 from ..bounds.bracketing import Peaks, bracket_peaks
@@ -100,7 +99,7 @@ def hinfnorm(
     verdict = stability(form) if check_stability else None
     norm = checked_norm(form, verdict, tol, guesses, paper=method != "bracket", points=points)
     if not norm.closed and not (verdict is not None and verdict.verdict == "marginal"):
-        warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
+        warn_of_doubt("; ".join(norm.notes), stacklevel=3)
     return _with_nominal_peak(form, norm) if norm.frequency == np.inf else norm
 
 

@@ -4,12 +4,11 @@
 passes what it finds to the matching ``recheck_`` method if there is one.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.errors import AccuracyWarning
+from ...model.errors import warn_of_doubt
 from ...model.plant import Plant
 from ...model.system import System
 from ..forms.scales import frequency_range
@@ -44,7 +43,7 @@ class PreparedSystem:
     def warn(self) -> None:
         """Give the caveat, if any, to the caller of the entry function that prepared the system."""
         if self.caveat:
-            warnings.warn(self.caveat, AccuracyWarning, stacklevel=4)
+            warn_of_doubt(self.caveat, stacklevel=4)
 
     def recheck_stability(self, verdict: Stability) -> Stability:
         """Make a projection's verdict say that it is no more than that."""

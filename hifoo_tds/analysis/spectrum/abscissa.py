@@ -1,12 +1,11 @@
 """The spectral abscissa: the largest real part of a characteristic root."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import Complex
-from ...model.errors import AccuracyWarning
+from ...model.errors import warn_of_doubt
 from ...model.system import System
 from ..bounds.difference import Chain, is_neutral, nominal_chain, strong_chain
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
@@ -33,7 +32,7 @@ def spectral_abscissa(system: System, *, strong: bool = False) -> float:
     found = rightmost(normalized_form(system), strong=strong)
     if not found.complete:
         message = f"the abscissa {found.real_part:.6g} is not certain: {found.doubt}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn_of_doubt(message, stacklevel=3)
     return found.real_part
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ...kernels.jit import Complex
 from ...model.blocks import real_array, real_number
-from ...model.errors import AccuracyWarning, InputError
+from ...model.errors import InputError, warn_of_doubt
 from ...model.system import System
 from ..bounds.difference import nominal_chain
 from ..forms.limits import MAX_ROOTS
@@ -55,7 +54,7 @@ def find_roots(
     """Find the roots with ``Re s >= min_real``, or in ``(re_min, re_max, im_min, im_max)``."""
     found, doubts = search_roots(system, min_real, region)
     for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+        warn_of_doubt(doubt, stacklevel=3)
     return found
 
 

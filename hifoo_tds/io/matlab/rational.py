@@ -29,7 +29,7 @@ def rational_model(fields: dict[str, Any]) -> System:
         num, den = _entries("num", fields["num"]), _entries("den", fields["den"])
         if 1 not in (num.size, den.size) and num.shape != den.shape:
             raise InputError(f"den: expected {mention(num)}, as num is, found {mention(den)}")
-        return tf(num.tolist(), den.tolist(), delays)
+        return tf(num.tolist(), den.tolist(), delay=delays)
     zeros, poles = _entries("z", fields["z"]), _entries("p", fields["p"])
     gains = np.atleast_2d(dense(real_array("k", fields["k"])))
     if not zeros.shape == poles.shape == gains.shape:
