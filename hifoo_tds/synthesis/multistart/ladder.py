@@ -18,11 +18,14 @@ from .growth import IDLE_SHARE, grown_runs, padded, without_idle_mode
 from .halving import TWINS, halved, with_wave
 from .record import Candidate
 from .reference import with_reference
-from .runs import Run
+from .runs import CONVERGED, Run
 from .starts import DEFAULT_STARTS, first_runs, random_runs, scaled_runs
 
 _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore several optima.
-_MOST_EFFORT = 5000  # Evaluations of a goal, after which no wave is added only to explore.
+# The effort after which no wave is added only to explore, and no round for want of convergence.
+_WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
+_FEW = 12  # With more parameters than this, an evaluation counts for more in those.
+_ROUNDS = 3
 _NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts of its own.
 _IDLE_ORDERS = 4  # Resonances can need two or three more states before the level falls again.
 _ATTEMPTS = 4  # At stabilising. An order below the requested one gets a single attempt.
@@ -107,13 +110,28 @@ def _searched(
     if not field.contenders or not any(problem.terms) or context.is_late:
         return field
 
-    field = halved(field, context)
-    if request.starts is None and uses_sqp(problem, context.options):
-        field = _with_more_waves(field, context, lower, rng)
-    field = _with_idle_modes_freed(field, context, lower, rng)
-    field = finished(field, context, full=last)
-    record.remember(field.problem, field.runs)
+    is_adaptive = request.starts is None and uses_sqp(problem, context.options)
+    earlier: list[Run] = []
+    # A static gain that does not converge has a leader in a long valley, and a better one may be
+    # quicker to find afresh. The record keeps the best of all rounds.
+    for _ in range(_ROUNDS if is_adaptive and not space.order else 1):
+        if earlier:
+            field = Field(field.problem, random_runs(space, rng, count))
+        field = halved(field, context)
+        if is_adaptive:
+            field = _with_more_waves(field, context, lower, rng)
+        field = finished(_with_idle_modes_freed(field, context, lower, rng), context, full=last)
+        field, earlier = field._replace(dropped=[*earlier, *field.dropped]), [*earlier, *field.runs]
+        record.remember(field.problem, field.runs)
+        is_done = field.contenders[0].promise <= CONVERGED or _effort(field) >= _ROUND_EFFORT
+        if is_done or context.is_late or not last:
+            break
     return field
+
+
+def _effort(field: Field) -> float:
+    evaluations = sum(run.evaluations for run in field.runs)
+    return evaluations * len(field.problem.goals) * max(1.0, field.problem.space.size / _FEW)
 
 
 def _with_more_waves(
@@ -125,9 +143,8 @@ def _with_more_waves(
         if (leader := field.contenders[0]).level < amplified - _NEW_OPTIMUM and not context.is_late:
             field = with_wave(field, scaled_runs(field.problem, rng, leader), context)
             amplified = leader.level
-        effort = sum(run.evaluations for run in field.runs) * len(field.problem.goals)
         # With a lower order to build on, the starts are not random, and their optima say little.
-        explored = bool(lower) or effort >= _MOST_EFFORT or is_explored(field)
+        explored = bool(lower) or _effort(field) >= _WAVE_EFFORT or is_explored(field)
         if context.is_late or (explored and (waves >= _WAVES or is_confirmed(field))):
             break
         runs = [
