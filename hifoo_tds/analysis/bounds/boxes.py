@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,6 @@ from .cancellation import check_cancelled
 
 RESOLUTION = 1e-15  # A box this narrow beside its centre is a few floating-point numbers wide.
 _FIRST_BATCH = 1024  # Boxes between two sortings. It grows, so that sorting stays a small part.
-_MOST_PIECES = 8  # Of one box at a time, since the number wanted is only an estimate.
 _FAIR_TRIAL = 5000  # Boxes to try before concluding that rounding errors swamp the gain.
 
 
@@ -52,6 +51,8 @@ class Family:
 
     form: SemiExplicitForm
     rates: Real
+
+    most_pieces: ClassVar = 8  # Of one box at a time, since the number wanted is only an estimate.
 
     def __post_init__(self) -> None:
         check_sweep_size(max(self.form.terms.shape[1:]), len(self.form.delays))
@@ -139,7 +140,7 @@ def bracket(
         drowned = spent > _FAIR_TRIAL and least_noise > tol * lower
         # A box that has no bound yet gets one once its spread is below 1.
         pieces = np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted))
-        counts = np.maximum(np.fmin(pieces[split], _MOST_PIECES), 2).astype(int)
+        counts = np.maximum(np.fmin(pieces[split], family.most_pieces), 2).astype(int)
         c, r = subdivide(c[split], r[split], counts, np.argmax(r[split] * weights, axis=1))
 
         waiting = bounds[batch:] > level

@@ -1,45 +1,75 @@
 """The peak gain over all frequencies, bracketed from both sides."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...kernels.jit import Real
 from ...model.delayed import DelayedMatrix
+from ..forms.coordinates import balanced
 from ..forms.limits import TINY
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm
-from .boxes import Bracket, Family, bracket
-from .climb import climb
+from .boxes import Family, bracket
 from .difference import Supremum, asymptotic_gain, multiples, resolvent_bound
+from .fractions import Fractions
+from .level_set import level_set_peaks
+from .peaks import Peaks, highest_peaks
 
-_NEAR_TOP = 0.99  # Samples this close to the highest may belong to the highest peak.
-_MOST_PEAKS = 16  # To climb. A delay can make endless ones that are nearly equal.
 _OCTAVES_BELOW = 10  # The first intervals span this many octaves below the start of the tail.
 _OCTAVES_ABOVE = 6  # And this many above it, if there is no bound to say where the sweep may end.
-_ROUNDING = 1e-14  # Gains or frequencies this close, relatively, are not told apart.
-
-
-class Peaks(NamedTuple):
-    """The near-top peaks, highest first, and bounds on the larger of them and the limit."""
-
-    frequencies: Real
-    gains: Real
-    lower: float
-    upper: float
-    exhausted: bool
 
 
 def bracket_peaks(
     form: SemiExplicitForm, limit: Supremum, tol: float, guesses: Real, budget: int | None = None
 ) -> Peaks:
     """Bracket the strong norm, given the high-frequency `limit` and frequencies to try first."""
-    family = Family.along_s(_without_dead_time(form))
+    guesses, prompt = guesses[np.isfinite(guesses)], _without_dead_time(form)
+    if not (prompt.is_ordinary and prompt.terms[0, prompt.n :, prompt.n :].size):
+        return sweep(form, Family.along_s(prompt), limit, tol, guesses, budget)
+    lower, upper, tried = 0.0, np.inf, []
+    for found in filter(None, _attempts(prompt, limit, tol, guesses, budget)):
+        tried.append(found)
+        lower, upper = max(lower, found.lower), min(upper, found.upper)
+        if upper <= lower * (1 + tol):
+            break
+    return max(tried, key=lambda found: (found.lower, -found.upper))._replace(upper=upper)
+
+
+def _attempts(
+    form: SemiExplicitForm, limit: Supremum, tol: float, guesses: Real, budget: int | None
+) -> Iterator[Peaks | None]:
+    """Bracket a delay-free system in each way there is, beginning with the cheapest."""
+    family, modes = Family.along_s(form), form.dynamics.modes
+    if (fractions := Fractions.of(form)) is not None:
+        probes = np.append(guesses, modes.values.imag[modes.values.imag > 0])
+        found = sweep(form, fractions, limit, tol, probes, None)
+        # The fractions may cancel, so the system itself gives the more accurate gains.
+        gains = family.gain(found.frequencies)
+        order = np.argsort(-gains, kind="stable")
+        yield found._replace(frequencies=found.frequencies[order], gains=gains[order])
+    yield level_set_peaks(form, limit, tol, guesses)
+    realizations = balanced(form)
+    for better in realizations:
+        yield level_set_peaks(better, limit, tol, guesses)
+    for each in (*realizations[:1], form):
+        yield sweep(each, Family.along_s(each), limit, tol, guesses, budget)
+
+
+def sweep(
+    form: SemiExplicitForm,
+    family: Family,
+    limit: Supremum,
+    tol: float,
+    guesses: Real,
+    budget: int | None,
+) -> Peaks:
+    """Cover the frequencies with intervals, on which `family` bounds the gain of `form`."""
     resolvent = resolvent_bound(form)
-    start, size = tail(form, resolvent)
+    start, size = family.tail if isinstance(family, Fractions) else tail(form, resolvent)
 
     edges = start * 0.5 ** np.arange(_OCTAVES_BELOW, -1, -1)
-    probes = np.concatenate([[0.0], edges, guesses[np.isfinite(guesses)]])
+    probes = np.concatenate([[0.0], edges, guesses])
     first = family.enclose(1j * probes)
     lower = max(limit.lower, first.lower)
 
@@ -63,34 +93,10 @@ def bracket_peaks(
 
     centres, radii = (edges[1:, None] + edges[:-1, None]) / 2, np.diff(edges)[:, None] / 2
     whole_axis = bracket(family, centres, radii, lower, tol, budget or family.budget, beyond)
-    frequencies, gains = _polish(family, whole_axis, probes, first.gain)
+    samples = np.append(probes, whole_axis.points), np.append(first.gain, whole_axis.gains)
+    frequencies, gains = highest_peaks(family.gain, *samples)
     upper = max(whole_axis.upper, limit.upper, ceiling + size / edges[-1], gains[0])
     return Peaks(frequencies, gains, whole_axis.lower, upper, whole_axis.exhausted)
-
-
-def _polish(family: Family, found: Bracket, probes: Real, probed: Real) -> tuple[Real, Real]:
-    """Climb from the highest local maxima among all samples."""
-    w, unique = np.unique(np.concatenate([probes, found.points[:, 0]]), return_index=True)
-    # A box and its middle piece share a centre up to rounding, which must not pass for a peak.
-    apart = np.append(True, np.diff(w) > 2 * _ROUNDING * w[1:])
-    w, unique = w[apart], unique[apart]
-    gains = np.fmax(np.concatenate([probed, found.gains])[unique], 0.0)
-    if np.isinf(gains.max()) or not gains.max():
-        return w[[gains.argmax()]], gains[[gains.argmax()]]
-    padded = np.concatenate([[0.0], gains, [0.0]])
-    tops = np.flatnonzero((gains >= padded[:-2]) & (gains > padded[2:]))
-    tops = tops[np.argsort(-gains[tops], kind="stable")[:_MOST_PEAKS]]
-    tops = tops[gains[tops] >= _NEAR_TOP * gains.max()]
-    # The gain is even, so zero is a peak exactly; and the last sample is on its way to the limit.
-    inner = tops[(tops > 0) & (tops < len(w) - 1)]
-    if inner.size:
-        widths = np.minimum(w[inner] - w[inner - 1], w[inner + 1] - w[inner]) / 2
-        points, gains[inner] = climb(family.gain, w[inner, None], widths)
-        w[inner] = abs(points[:, 0])
-    if gains[0] >= gains.max() * (1 - _ROUNDING):
-        gains[0], tops = gains.max(), np.union1d(tops, [0])
-    tops = tops[np.argsort(-gains[tops], kind="stable")]
-    return w[tops], gains[tops]
 
 
 def _without_dead_time(form: SemiExplicitForm) -> SemiExplicitForm:

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg.lapack import dgebal
 
 from ...kernels.jit import Complex, Real
 from ...model.delayed import DelayedMatrix, dense
 from ...model.errors import InputError
+from ...model.reduction.scaling import balance, equilibrate
 from ...model.system import System
 from .limits import check_dense_size, check_magnitude
+from .modes import Modes
 
 _SINGULAR = 1e13  # A condition number, free of scaling, from which a matrix counts as singular.
 _ROUNDING = 1e-15  # Smaller entries of a unit vector are rounding errors, and would hide zeros.
@@ -54,9 +55,21 @@ class SemiExplicitForm:
         """The longest delay, or 0."""
         return float(self.delays[-1])
 
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether this is ``x' = A x + B w``, with some states and with no delay."""
+        return self.n == self.nd > 0 and not self.max_delay
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The poles of an ordinary system, with error bounds."""
+        return Modes.of(self.terms[0, : self.n, : self.n])
+
     @cached_property
     def dynamics(self) -> SemiExplicitForm:
         """The system without its inputs and outputs."""
+        if self.terms.shape[1:] == (self.n, self.n) and not self.max_delay:
+            return self  # With what is already known of it.
         return self._with(self.terms[:, : self.n, : self.n], self.n, self.nd)
 
     @cached_property
@@ -112,7 +125,7 @@ class SemiExplicitForm:
                 read = kept[:, :, nd:n]
                 paths = read[0] @ driven if rows else read @ driven[0]
                 terms, n = np.delete(kept, np.s_[nd:n], 2) + paths, nd
-        scale = _balance(abs(terms).sum(0), n, nd, self.max_delay)
+        scale = balance(abs(terms).sum(0), n, nd, self.max_delay)
         terms[:, :n] /= scale[:, None]
         terms[:, :, :n] *= scale
         return self._with(terms, n, nd)
@@ -184,7 +197,7 @@ def _transformed(P: Real, matrix: DelayedMatrix, Q: Real) -> DelayedMatrix:
 def _split_descriptor(E: DelayedMatrix) -> tuple[Real, Real, int]:
     """Find P and Q with ``P E_0 Q = diag(I, 0)``, such that the last rows of P annihilate E."""
     stack, n = E.stack(), E.shape[0]
-    rows, columns = _equilibrate(abs(stack).sum(0))
+    rows, columns = equilibrate(abs(stack).sum(0))
     scaled = stack * rows[:, None] * columns
     P, nd = _compress(scaled.transpose(1, 0, 2).reshape(n, -1))
     leading = P[:nd] @ (E.undelayed * rows[:, None] * columns)
@@ -210,41 +223,3 @@ def _compress(matrix: Real) -> tuple[Real, int]:
     return U, rank
 
 
-def _equilibrate(size: Real) -> tuple[Real, Real]:
-    """Return powers of two that bring the largest entry of each row and column close to 1."""
-    rows, columns = np.ones(len(size)), np.ones(len(size))
-    for _ in range(12):  # Each pass about halves the exponents, which start near 1000 at most.
-        scaled = size * rows[:, None] * columns
-        for scale, largest in ((rows, scaled.max(1)), (columns, scaled.max(0))):
-            scale /= np.sqrt(np.where(largest > 0, largest, 1.0))
-    return np.exp2(np.round(np.log2(rows))), np.exp2(np.round(np.log2(columns)))
-
-
-def _balance(whole: Real, n: int, nd: int, max_delay: float) -> Real:
-    """Return powers of two that scale the states well, whatever units they came in.
-
-    LAPACK's balancing leaves one-way couplings as they are. So the logarithms of all couplings
-    are first levelled by least squares, which removes the units altogether. The inputs and the
-    outputs take part, as nodes n and n + 1, or a weak coupling would be levelled at their cost.
-    """
-    if n < 2:
-        return np.ones(n)
-    B, C, root = whole[:n, n:].sum(1), whole[n:, :n].sum(0), np.sqrt(whole[:nd, :nd])
-    size = np.zeros((n + 2, n + 2))
-    size[:n, :n], size[:n, n], size[-1, :n] = whole[:n, :n], B, C
-    cycles = (root * root.T).max(initial=0.0)
-    size[:nd] /= cycles or (1 / max_delay if max_delay else 1.0)
-    np.fill_diagonal(size, 0.0)
-    linked = size > 0
-    logs = np.log2(np.where(linked, size, 1.0))
-    links = linked + linked.T.astype(float)
-    # The small shift fixes the common factor, which least squares would leave free.
-    laplacian = np.diag(links.sum(0) + 1e-9) - links
-    scale = np.exp2(np.round(np.linalg.solve(laplacian, logs.sum(1) - logs.sum(0))))
-    size *= scale / scale[:, None]
-    size[n] = size[-1]  # Closing the loop from the outputs to the inputs ties the states together.
-    scale = scale[:n] * dgebal(size[:-1, :-1], scale=1, permute=0)[3][:n]
-    # A common factor is left, which makes B and C equally large.
-    driven, seen = (B / scale).max(), (C * scale).max()
-    ratio = np.sqrt(driven / seen) if driven and seen else driven or 1 / (seen or 1.0)
-    return scale * np.exp2(np.round(np.log2(ratio)))

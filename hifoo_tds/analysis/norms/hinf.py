@@ -11,8 +11,9 @@ from ...model.blocks import real_array, real_number
 from ...model.errors import AccuracyWarning, InputError
 from ...model.system import System
 from ..bounds.boxes import Family
-from ..bounds.bracketing import Peaks, bracket_peaks
+from ..bounds.bracketing import bracket_peaks
 from ..bounds.difference import Supremum, asymptotic_gain, multiples
+from ..bounds.peaks import Peaks
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.abscissa import rightmost
 from ..spectrum.stability import Stability, stability

@@ -60,6 +60,8 @@ def rightmost(
 
 def _right_of_chain(search: RootFinder, chain: Chain, budget: int | None) -> Rightmost:
     form, unit = search.form, search.unit
+    if form.is_ordinary and (root := form.modes.rightmost) is not None:
+        return Rightmost(root.real, root, True)
     box = right_of(form, 0.0) if chain.real_part == -np.inf and form.max_delay else None
     estimates = search.discretize(0.0, box.top / 4 if box else 16 * unit)
     starts = estimates[estimates.imag >= 0]
@@ -98,7 +100,11 @@ def _rightmost_eigenvalue(search: RootFinder, eigenvalues: Complex) -> Rightmost
     search.correct(eigenvalues[:3])
     first, found = complex(eigenvalues[0]), search.found
     if (abs(found.values - first) <= 4 * found.blurs + 1e-10 * search.scale).any():
-        return _best(search, Chain(-np.inf), True)
+        best = _best(search, Chain(-np.inf), True)
+        if not (search.form.is_ordinary and search.form.modes.are_blurred):
+            return best
+        root = complex(max(search.gathered(search.estimates), key=lambda s: (s.real, s.imag)))
+        return best._replace(real_part=root.real, root=root)
     return Rightmost(first.real, first, False, "Newton's method did not confirm that eigenvalue")
 
 

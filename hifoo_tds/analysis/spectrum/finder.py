@@ -6,6 +6,7 @@ from ...kernels.jit import Complex
 from ..bounds.boxes import Family
 from ..forms.limits import MAX_EIGENPROBLEM
 from ..forms.semi_explicit import SemiExplicitForm
+from ..forms.coordinates import triangular
 from .clusters import RootSet
 from .counting import LOW_FREQUENCIES, Rectangle, count_roots
 from .estimates import estimate_roots, history_size, newton
@@ -13,6 +14,9 @@ from .estimates import estimate_roots, history_size, newton
 _MOST_POINTS, _CHEAP_SIZE = 48, 120  # Of a discretisation. Cutting the region up does the rest.
 _MOST_CUTS = 120  # One inside another: enough to halve both sides down to rounding.
 _CUTS = (0.4871, 0.5613, 0.3779)  # Near the middle, but not round, so as to miss the roots.
+# Eigenvalues are one multiple root if they spread over at most this share of their mean, or round
+# a mean of zero. Ill conditioning can blur the determinant over roots that are well apart.
+_TIGHT = 0.05
 _DELAYS_FADE = 8  # This many units further right, a delay's factor is 3000 times smaller.
 
 
@@ -39,10 +43,28 @@ class RootFinder:
         most = max(8, min(_MOST_POINTS, _CHEAP_SIZE // signals))
         N = int(np.clip(6 + 0.7 * reach * self.form.max_delay, 6, most))
         N = max(2, min(N, (MAX_EIGENPROBLEM - self.form.n) // signals))
-        estimates = estimate_roots(self.form, N, shift)
+        if self.form.is_ordinary:
+            modes = self.form.modes
+            estimates = (triangular(self.form).modes if modes.are_blurred else modes).values
+        else:
+            estimates = estimate_roots(self.form, N, shift)
         if not self.points:
             self.points, self.estimates = N, estimates
         return estimates
+
+    def gathered(self, eigenvalues: Complex) -> Complex:
+        """Return blurred `eigenvalues`, with those of each known multiple root at their mean.
+
+        They come from exact coordinates, so they are more accurate than the known roots.
+        """
+        values = eigenvalues.copy()
+        for root, count in zip(*np.unique(self.known, return_counts=True), strict=True):
+            members = np.argsort(abs(eigenvalues - root))[:count]
+            mean = eigenvalues[members].mean()
+            spread = abs(eigenvalues[members] - mean).max()
+            if spread <= _TIGHT * abs(mean) or abs(mean) <= _TIGHT**2 * spread:
+                values[members] = mean if root.imag else mean.real
+        return values
 
     def correct(self, starts: Complex) -> None:
         """Add the roots that Newton's method reaches from `starts`."""

@@ -106,9 +106,13 @@ def _belong(values: Complex, wanted: Rectangle, scale: float) -> np.ndarray:
 
 def _eigenvalues(search: RootFinder) -> Complex:
     """Return all roots of a system without delay, with the multiple ones gathered if possible."""
-    eigenvalues = search.discretize(0.0, 0.0)
-    if search.form.n <= _REFINED_UP_TO:
+    form, eigenvalues = search.form, search.discretize(0.0, 0.0)
+    if form.is_ordinary and form.modes.are_accurate:
+        return form.modes.corrected
+    if form.n <= _REFINED_UP_TO:
         search.correct(eigenvalues[eigenvalues.imag >= 0])
+    if form.is_ordinary and form.modes.are_blurred:
+        return search.gathered(eigenvalues)
     return search.known if len(search.known) == len(eigenvalues) else eigenvalues
 
 

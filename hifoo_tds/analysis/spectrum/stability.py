@@ -9,6 +9,7 @@ from ..bounds.boxes import Family
 from ..bounds.difference import Chain, difference_radius, nominal_chain
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from .counting import LOW_FREQUENCIES, Count, Rectangle, count_roots, right_of
+from .poles import count_poles
 
 _ROUNDING = 1e-12  # A radius this close to 1, or a chain or root this close to an axis, is on it.
 _CLEARANCES = (1e-13, 1e-9, 1e-6, 1e-3)  # How far a contour moves, in turn, to pass a root.
@@ -54,6 +55,10 @@ def stability(system: System | SemiExplicitForm, budget: int | None = None) -> S
     def verdict(word: str, reason: str, count: int | None = None) -> Stability:
         return Stability(word, count, radius, reason)
 
+    ordinary = form.characteristic.is_ordinary
+    if ordinary and (poles := form.characteristic.modes.count_right_of(0.0)) is not None:
+        return verdict("unstable" if poles else "stable", _roots(poles), poles)
+
     chain = Chain(-np.inf) if strong else nominal_chain(form)
     reach = chain.real_part * (form.max_delay or 1.0)
     if chain.exact and reach > _ROUNDING:
@@ -62,13 +67,14 @@ def stability(system: System | SemiExplicitForm, budget: int | None = None) -> S
     if chain.exact and reach >= -_ROUNDING:
         return verdict("marginal", "infinitely many roots tend to the imaginary axis")
 
-    box = right_of(form, 0.0, strong=strong) if reach < 0 else None
-    count = count_roots(form, box, budget) if box else Count(None)
     brief = min(_BRIEF_BUDGET, Family.along_s(form.characteristic).budget)
+    count_in = count_poles if ordinary else count_roots
+    box = right_of(form, 0.0, strong=strong) if reach < 0 else None
+    count = count_in(form, box, budget) if box else Count(None)
     if box and count.obstacle is not None:
         frequency = abs(count.obstacle.imag) if abs(count.obstacle) > _ROUNDING * box.top else 0.0
         for margin in _CLEARANCES:
-            beyond = count_roots(form, box._replace(left=margin * (frequency or box.top)), brief)
+            beyond = count_in(form, box._replace(left=margin * (frequency or box.top)), brief)
             if beyond.roots:
                 return verdict("unstable", _roots(beyond.roots), beyond.roots)
             if beyond.roots == 0:
@@ -96,8 +102,10 @@ def stability(system: System | SemiExplicitForm, budget: int | None = None) -> S
         return verdict("undecided", f"{cause}, but could not be proved to stay below 1")
     if count.roots is None:
         return verdict("undecided", "the root count did not finish within its budget")
-    return verdict("stable", "no root lies in the closed right half-plane", 0)
+    return verdict("stable", _roots(0), 0)
 
 
 def _roots(count: int) -> str:
+    if not count:
+        return "no root lies in the closed right half-plane"
     return f"{count} root{'s lie' if count > 1 else ' lies'} in the right half-plane"
