@@ -52,6 +52,7 @@ class Family:
     form: SemiExplicitForm
     rates: Real
 
+    first_pieces: ClassVar = 1  # Of each octave, at the start of a sweep.
     most_pieces: ClassVar = 8  # Of one box at a time, since the number wanted is only an estimate.
 
     def __post_init__(self) -> None:
@@ -135,9 +136,12 @@ def bracket(
             # The excess falls with the square of the width.
             wanted = np.sqrt(excess / np.maximum(level - found.gain, 0.0))
         upper = max(upper, float(bound[~split].max(initial=0.0)))
-        # If the gain is at the level of rounding, no effort would close the bracket.
-        least_noise = found.noise[found.reliable].min(initial=np.inf)
-        drowned = spent > _FAIR_TRIAL and least_noise > tol * lower
+        if len(c) == len(centres) and not split.any():
+            centres, bounds = centres[:0], bounds[:0]
+            break
+        if spent > _FAIR_TRIAL:
+            # If the gain is at the level of rounding, no effort would close the bracket.
+            drowned = found.noise[found.reliable].min(initial=np.inf) > tol * lower
         # A box that has no bound yet gets one once its spread is below 1.
         pieces = np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted))
         counts = np.maximum(np.fmin(pieces[split], family.most_pieces), 2).astype(int)

@@ -85,7 +85,9 @@ def sweep(
     octaves = np.log2(np.clip(size / (room * start + TINY), 1, 2.0**60))
     if resolvent is None:
         octaves = _OCTAVES_ABOVE
-    edges = np.concatenate([[0.0], edges, start * 2.0 ** np.arange(1, np.ceil(octaves) + 1)])
+    pieces = family.first_pieces
+    steps = np.arange(-_OCTAVES_BELOW * pieces, np.ceil(octaves) * pieces + 1)
+    edges = np.append(0.0, start * 2.0 ** (steps / pieces))
 
     def beyond(corners: Real) -> Real:
         w = corners[:, 0]

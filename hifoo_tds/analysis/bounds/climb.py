@@ -12,6 +12,8 @@ from ..forms.limits import TINY
 _MAX_AXES = 8  # The stencil grows with the square of the number of variables.
 _MOST_STEPS = 60
 _FLAT = 1e-12  # Values this close, relatively, over the whole stencil leave nothing to gain.
+# Nor does a stencil so narrow that a quadratic fits it exactly, if that promises no more than this.
+_EXACT_FIT, _NO_GAIN = 1e-8, 1e-13
 _ROUNDING = 1e-13  # A larger relative fall means that the last step overshot.
 
 
@@ -51,7 +53,9 @@ def climb(function: Callable[[Real], Real], starts: Real, widths: Real) -> tuple
         x[active[lost]] = best[active[lost]]
         # The stencil shrinks after an overshoot, and otherwise to half of the step.
         width[active] *= np.where(lost, 0.25, (length / 2).clip(0.01, 1.0))
-        active = active[top - values.min(axis=1) > _FLAT * abs(top)]
+        fall, promised = top - values.min(axis=1), (slope * step).sum(axis=1)
+        arrived = (fall <= _EXACT_FIT * abs(top)) & (promised <= _NO_GAIN * abs(top)) & ~lost
+        active = active[(fall > _FLAT * abs(top)) & ~(arrived & (curvature < 0).all(axis=1))]
         if not active.size:
             break
     return best, highest

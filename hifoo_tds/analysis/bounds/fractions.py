@@ -38,7 +38,9 @@ class Fractions(Family):
     errors: Real
     floor: float
 
-    most_pieces: ClassVar = 40  # An interval costs far less than a round of splitting.
+    # An interval costs far less than a round of splitting, and these usually need two rounds.
+    first_pieces: ClassVar = 12
+    most_pieces: ClassVar = 200
 
     @classmethod
     def of(cls, form: SemiExplicitForm) -> Fractions | None:
