@@ -34,10 +34,8 @@ def test_the_structure_is_found_in_any_coordinates(seed):
     A = [[[-2, 1], [1, -1]], [[0, 0.1], [0.2, 0]]]
     assert not is_neutral(normalized_form(mixed(seed, A, np.diag([1, 0]), hA=[0, 1])))
     assert ht.h2norm(mixed(seed, A[0], np.diag([1, 0]))) == pytest.approx(np.sqrt(0.5))
-    with pytest.raises(ht.InputError, match="index above 1"):
-        ht.stability(mixed(seed, [[-1, 1], [1, 0]], np.diag([1, 0])))
-    with pytest.raises(ht.InputError, match="index above 1"):
-        ht.stability(mixed(seed, np.eye(3), np.eye(3, k=1)))
+    for A, E in ([[-1, 1], [1, 0]], np.diag([1, 0])), (np.eye(3), np.eye(3, k=1)):
+        assert ht.roots(mixed(seed, A, E)).size == 0  # Their determinants are constant.
 
 
 @pytest.mark.parametrize("analysis", ANALYSES)

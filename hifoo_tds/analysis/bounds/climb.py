@@ -54,8 +54,8 @@ def climb(function: Callable[[Real], Real], starts: Real, widths: Real) -> tuple
         # The stencil shrinks after an overshoot, and otherwise to half of the step.
         width[active] *= np.where(lost, 0.25, (length / 2).clip(0.01, 1.0))
         fall, promised = top - values.min(axis=1), (slope * step).sum(axis=1)
-        arrived = (fall <= _EXACT_FIT * abs(top)) & (promised <= _NO_GAIN * abs(top)) & ~lost
-        active = active[(fall > _FLAT * abs(top)) & ~(arrived & (curvature < 0).all(axis=1))]
+        arrived = (fall <= _EXACT_FIT * abs(top)) & (promised <= _NO_GAIN * abs(top)) & (length < 1)
+        active = active[(fall > _FLAT * abs(top)) & (lost | ~arrived)]
         if not active.size:
             break
     return best, highest

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.jit import Complex, Real
+from ...model.reduction.elimination import regular_inverse
 from ..forms.limits import check_phases
-from ..forms.semi_explicit import SemiExplicitForm, regular_inverse, spectral_radius
+from ..forms.semi_explicit import SemiExplicitForm, spectral_radius
 from .boxes import Family, bracket
 from .climb import climb
 

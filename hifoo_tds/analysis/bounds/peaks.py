@@ -10,6 +10,7 @@ from .climb import climb
 
 _NEAR_TOP = 0.99  # Samples this close to the highest may belong to the highest peak.
 _MOST_PEAKS = 16  # To climb. A delay can make endless ones that are nearly equal.
+_UNEVEN = 16  # A neighbour that is nearer than the other by more is there by chance.
 _ROUNDING = 1e-14  # Gains or frequencies this close, relatively, are not told apart.
 
 
@@ -40,7 +41,8 @@ def highest_peaks(
     # The gain is even, so zero is a peak exactly; and the last sample is on its way to the limit.
     inner = tops[(tops > 0) & (tops < len(w) - 1)]
     if inner.size:
-        widths = np.minimum(w[inner] - w[inner - 1], w[inner + 1] - w[inner]) / 2
+        near, far = np.sort([w[inner] - w[inner - 1], w[inner + 1] - w[inner]], axis=0)
+        widths = np.maximum(near, far / _UNEVEN) / 2
         points, gains[inner] = climb(gain, w[inner, None], widths)
         w[inner] = abs(points[:, 0])
     if gains[0] >= gains.max() * (1 - _ROUNDING):

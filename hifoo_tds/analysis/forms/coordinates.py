@@ -21,6 +21,7 @@ from .semi_explicit import SemiExplicitForm
 # Every state counts as driven and seen by at least this share of its response. That bounds the
 # condition of a balancing basis by about 1e12, even with hidden modes.
 _LEAST_SHARE = 1e-6
+_MOST_STATES = 300  # An exact change of basis then takes a few seconds.
 _PER_DECADE = 4  # Frequencies at which the Gramians are sampled, besides the resonances.
 _MARGIN = 5.0  # They reach this factor beyond the slowest and the fastest pole.
 
@@ -51,7 +52,7 @@ def _changed(
 ) -> list[SemiExplicitForm]:
     """Return the system after each change of basis, as far as they succeed."""
     forms, basis = [form], np.eye(form.n)
-    for step in steps:
+    for step in steps if form.n <= _MOST_STATES else ():
         try:
             basis = trimmed(basis @ step(forms[-1]))
             forms.append(replace(form, terms=in_basis(form.terms[0], basis)[None]))
@@ -88,4 +89,4 @@ def _gramian_root(samples: Complex) -> Real:
     """Return a regular R for which ``R' R`` is nearly the real part of ``samples* samples``."""
     sizes = np.linalg.norm(samples, axis=0)
     floor = _LEAST_SHARE * np.diag(sizes + _LEAST_SHARE**2 * sizes.max())
-    return np.linalg.qr(np.vstack([samples.real, samples.imag, floor]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([samples.real, samples.imag, floor]), mode="r"))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernels.jit import Real
 
-_SOLVED = 1e-36  # The relative error of the solve: far below a rounding even of the small entries.
+_SOLVED = 1e-36  # The relative error of the solve: far below a rounding of its small entries.
 _MOST_REFINEMENTS = 12  # Enough for a basis with a condition number of 1e13.
 
 
@@ -22,7 +22,7 @@ def in_basis(matrix: Real, V: Real) -> Real:
     products = _exact_products(matrix, right)
     residual, steps = [part[:n] for part in products], []
     for _ in range(_MOST_REFINEMENTS):
-        steps.append(trimmed(np.linalg.solve(V, _rounded_sum(residual))))
+        steps.append(trimmed(np.asarray(np.linalg.solve(V, _rounded_sum(residual)), float)))
         if not np.isfinite(steps[-1]).all():
             break
         if (abs(steps[-1]).max(axis=0) <= _SOLVED * abs(steps[0]).max(axis=0)).all():

@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.jit import Complex, Real
-from ...model.delayed import DelayedMatrix, dense
+from ...model.delayed import DelayedMatrix
 from ...model.errors import InputError
-from ...model.reduction.scaling import balance, equilibrate
+from ...model.reduction.elimination import regular_inverse
+from ...model.reduction.index import lowered_index
+from ...model.reduction.scaling import balance
 from ...model.system import System
 from .limits import check_dense_size, check_magnitude
 from .modes import Modes
-
-_SINGULAR = 1e13  # A condition number, free of scaling, from which a matrix counts as singular.
-_ROUNDING = 1e-15  # Smaller entries of a unit vector are rounding errors, and would hide zeros.
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,81 +144,13 @@ def normalized_form(system: System) -> SemiExplicitForm:
 
 
 def semi_explicit(system: System) -> SemiExplicitForm:
-    """Change variables and combine equations so that E becomes ``diag(I, 0)``."""
-    n, E, A, B, C = system.nstates, system.E, system.A, system.B, system.C
-    check_dense_size(n + max(system.D.shape), len(system.delays) + 1)
-    join, constant = DelayedMatrix.block, DelayedMatrix.constant
-    if E.delays == (0.0,) * min(n, 1) and np.array_equal(E.undelayed, np.eye(n)):
-        return SemiExplicitForm.of(join([[A, B], [C, system.D]]), n, n)
-
-    P, Q, nd = _split_descriptor(E)
-    A = _transformed(P, A, Q)
-    B, C = _transformed(P, B, np.eye(B.shape[1])), _transformed(np.eye(C.shape[0]), C, Q)
-    memory = _transformed(P[:nd], DelayedMatrix.of([t for t in E if t[0] > 0], E.shape), Q)
-    neutral = np.flatnonzero(memory.stack().any(axis=(0, 2)))
-    # A neutral equation integrates v = x_i + memory x. So v takes the place of x_i among the
-    # differential states, and x_i moves to the end, as an algebraic one.
-    size = n + neutral.size
-    places = np.arange(n)
-    places[neutral] = np.arange(n, size)
-    x = constant(np.eye(size)[places])
-    link = (constant(np.eye(n)[neutral]) + memory[neutral, :]) @ x - constant(np.eye(size)[neutral])
-    return SemiExplicitForm.of(join([[A @ x, B], [link, None], [C @ x, system.D]]), size, nd)
-
-
-def regular_inverse(matrix: Real) -> Real | None:
-    """Return the inverse, or None if rounding the entries could make the matrix singular."""
-    try:
-        inverse = np.asarray(np.linalg.inv(matrix), float)
-    except np.linalg.LinAlgError:
-        return None
-    condition = float(np.sum(abs(inverse) * abs(matrix).T))
-    return inverse if condition < _SINGULAR else None
+    """Stack the equivalent system of index at most 1, whose E is ``diag(I, 0)``."""
+    check_dense_size(system.nstates + max(system.D.shape), len(system.delays) + 1)
+    S = lowered_index(system)
+    matrix = DelayedMatrix.block([[S.A, S.B], [S.C, S.D]])
+    return SemiExplicitForm.of(matrix, S.nstates, int(S.E.undelayed.trace()))
 
 
 def spectral_radius(matrix: Real) -> float:
     """Return the largest modulus of an eigenvalue, or 0 for an empty matrix."""
     return float(abs(np.linalg.eigvals(matrix)).max(initial=0.0))
-
-
-def _transformed(P: Real, matrix: DelayedMatrix, Q: Real) -> DelayedMatrix:
-    """Return ``P matrix Q``, with zeros where all but a rounding error cancels.
-
-    The zeros decide the index, and whether the system is neutral.
-    """
-    pairs = []
-    for delay, term in matrix:
-        product, size = P @ dense(term) @ Q, abs(P) @ abs(dense(term)) @ abs(Q)
-        pairs.append((delay, np.where(abs(product) * _SINGULAR > size, product, 0.0)))
-    return DelayedMatrix.of(pairs, (len(P), Q.shape[1]))
-
-
-def _split_descriptor(E: DelayedMatrix) -> tuple[Real, Real, int]:
-    """Find P and Q with ``P E_0 Q = diag(I, 0)``, such that the last rows of P annihilate E."""
-    stack, n = E.stack(), E.shape[0]
-    rows, columns = equilibrate(abs(stack).sum(0))
-    scaled = stack * rows[:, None] * columns
-    P, nd = _compress(scaled.transpose(1, 0, 2).reshape(n, -1))
-    leading = P[:nd] @ (E.undelayed * rows[:, None] * columns)
-    Q, rank = _compress(leading.T)
-    if rank < nd:
-        raise InputError(
-            "E: an equation has a delayed derivative and no present one of its own, so the system "
-            "is of advanced type or differentiates a delayed signal"
-        )
-    P[:nd] = np.linalg.solve(leading @ Q[:nd].T, P[:nd])
-    return P * rows, columns[:, None] * Q.T, nd
-
-
-def _compress(matrix: Real) -> tuple[Real, int]:
-    """Return an orthogonal U, a permutation if it can, and r with ``(U matrix)[r:] = 0``."""
-    used = matrix.any(axis=1)
-    U, count = np.eye(len(matrix))[np.argsort(~used, kind="stable")], int(used.sum())
-    core = matrix[used][:, matrix.any(axis=0)]
-    vectors, values, _ = np.linalg.svd(core, full_matrices=core.shape[1] < count)
-    rank = int(np.sum(values > values.max(initial=0.0) / _SINGULAR))
-    if rank < count:
-        U[:count] = np.where(abs(vectors) > _ROUNDING, vectors, 0.0).T @ U[:count]
-    return U, rank
-
-
