@@ -62,7 +62,8 @@ def hinfnorm(
         The relative width to which the bounds are closed; for a large sparse system, those of its
         projection.
     check_stability : bool
-        If False, return the peak gain even of an unstable system.
+        If False, return the peak gain even of an unstable system. A root on the imaginary axis
+        that the numerator cancels, as in ``(1 - exp(-s)) / s``, leaves it finite.
     points : int, optional
         The predictor's N. By default it is chosen from the system.
     frequencies : array_like

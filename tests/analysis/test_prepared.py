@@ -87,7 +87,7 @@ def test_the_norms_arguments_reach_the_projection(monkeypatch):
     options = {"method": "predictor-corrector", "points": 4, "check_stability": False}
     with caveat():
         norm = ht.hinfnorm(LAG, tol=1e-4, frequencies=[3], **options)
-    assert seen == [(None, 1e-4, [3], {"paper": True, "points": 4})]
+    assert seen == [(None, 1e-4, [3], {"paper": True, "points": 4, "patches": ()})]
     assert (norm.value, norm.upper) == (pytest.approx(1), np.inf)
 
 

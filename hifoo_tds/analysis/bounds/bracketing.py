@@ -15,16 +15,28 @@ from .difference import Supremum, asymptotic_gain, multiples, resolvent_bound
 from .fractions import Fractions
 from .level_set import level_set_peaks
 from .peaks import Peaks, highest_peaks
+from .removable import Patch, Patched
 
 _OCTAVES_BELOW = 10  # The first intervals span this many octaves below the start of the tail.
 _OCTAVES_ABOVE = 6  # And this many above it, if there is no bound to say where the sweep may end.
 
 
 def bracket_peaks(
-    form: SemiExplicitForm, limit: Supremum, tol: float, guesses: Real, budget: int | None = None
+    form: SemiExplicitForm,
+    limit: Supremum,
+    tol: float,
+    guesses: Real,
+    budget: int | None = None,
+    patches: tuple[Patch, ...] = (),
 ) -> Peaks:
-    """Bracket the strong norm, given the high-frequency `limit` and frequencies to try first."""
+    """Bracket the strong norm, given the high-frequency `limit` and frequencies to try first.
+
+    `patches` bound the gain near roots on the axis that are no poles.
+    """
     guesses, prompt = guesses[np.isfinite(guesses)], _without_dead_time(form)
+    if patches:
+        family = Patched(prompt, prompt.delays[None], patches)
+        return sweep(form, family, limit, tol, guesses, budget)
     if not (prompt.is_ordinary and prompt.terms[0, prompt.n :, prompt.n :].size):
         return sweep(form, Family.along_s(prompt), limit, tol, guesses, budget)
     lower, upper, tried = 0.0, np.inf, []

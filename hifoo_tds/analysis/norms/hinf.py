@@ -14,9 +14,11 @@ from ..bounds.boxes import Family
 from ..bounds.bracketing import bracket_peaks
 from ..bounds.difference import Supremum, asymptotic_gain, multiples
 from ..bounds.peaks import Peaks
+from ..bounds.removable import Patch
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.abscissa import rightmost
 from ..spectrum.stability import Stability, stability
+from .cancelled import cancelled_roots
 from .predictor_corrector import corrected_peaks
 
 METHODS = ("bracket", "predictor-corrector")
@@ -99,10 +101,15 @@ def hinfnorm(
     form = normalized_form(system)
     guesses = abs(real_array("frequencies", frequencies).ravel())
     verdict = stability(form) if check_stability else None
-    norm = checked_norm(form, verdict, tol, guesses, paper=method != "bracket", points=points)
-    if not norm.closed and not (verdict is not None and verdict.verdict == "marginal"):
+    marginal = verdict is not None and verdict.verdict == "marginal"
+    patches = cancelled_roots(system, form) if verdict is None or marginal else ()
+    paper = method != "bracket" and not patches
+    norm = checked_norm(form, verdict, tol, guesses, paper=paper, points=points, patches=patches)
+    if marginal and patches:
+        return _with_finite_peak(norm, checked_norm(form, None, tol, guesses, patches=patches))
+    if not norm.closed and not marginal:
         warnings.warn("; ".join(norm.notes), AccuracyWarning, stacklevel=3)
-    return _with_nominal_peak(form, norm) if norm.frequency == np.inf else norm
+    return _with_nominal_peak(form, norm, patches) if norm.frequency == np.inf else norm
 
 
 def check_signals(system: System) -> None:
@@ -123,6 +130,7 @@ def checked_norm(
     budget: int | None = None,
     paper: bool = False,
     points: int | None = None,
+    patches: tuple[Patch, ...] = (),
 ) -> Norm:
     """Bracket the norm. With `paper`, the value is the predictor-corrector's if that is inside."""
     notes = [] if verdict is None or verdict else [f"the system is {verdict}"]
@@ -135,7 +143,8 @@ def checked_norm(
 
     limit = asymptotic_gain(form.difference, tol / 4)
     predicted = corrected_peaks(form, guesses, points) if paper else None
-    found = bracket_peaks(form, limit, tol, guesses if predicted is None else predicted[0], budget)
+    guesses = guesses if predicted is None else predicted[0]
+    found = bracket_peaks(form, limit, tol, guesses, budget, patches)
     peaks, gains = found.frequencies, found.gains
     if predicted is not None:
         if max(predicted[1][0], limit.value) >= gains[0] * (1 - min(tol, _SAME_PEAK)):
@@ -177,7 +186,22 @@ def _cause(form: SemiExplicitForm, found: Peaks, limit: Supremum, tol: float) ->
     return "rounding errors are too large beside the gain"
 
 
-def _with_nominal_peak(form: SemiExplicitForm, norm: Norm) -> Norm:
+def _with_finite_peak(norm: Norm, unchecked: Norm) -> Norm:
+    """Add the peak gain to the infinite norm of a system whose roots on the axis all cancel."""
+    note = (
+        f"the numerator cancels its roots on the axis, and the peak gain is {unchecked.value:.9g}; "
+        "check_stability=False gives that, with bounds"
+    )
+    return replace(
+        unchecked,
+        **{name: getattr(norm, name) for name in ("value", "frequency", "lower", "upper")},
+        closed=False,
+        stability=norm.stability,
+        notes=(*norm.notes, note, *unchecked.notes),
+    )
+
+
+def _with_nominal_peak(form: SemiExplicitForm, norm: Norm, patches: tuple[Patch, ...]) -> Norm:
     """Search again for the peak, which the bracket passed over as lying under the limit."""
     part = form.difference
     if len(part.delays) < 3 or np.isinf(norm.upper):  # With one delay, the gain nears the limit.
@@ -187,7 +211,7 @@ def _with_nominal_peak(form: SemiExplicitForm, norm: Norm) -> Norm:
     if whole is not None:
         limit = asymptotic_gain(part, _NOMINAL_TOL / 10, whole[None])
     budget = min(_NOMINAL_BUDGET, Family.along_s(form).budget)
-    found = bracket_peaks(form, limit, _NOMINAL_TOL, norm.peaks, budget)
+    found = bracket_peaks(form, limit, _NOMINAL_TOL, norm.peaks, budget, patches)
     highest = float(found.gains[0]), float(found.frequencies[0])
     gain, frequency = max(highest, (limit.value, np.inf))
     return replace(norm, peak_gain=gain, peak_frequency=frequency, peaks=found.frequencies)

@@ -4,9 +4,9 @@ import numpy as np
 
 from ...kernels.jit import Complex
 from ..bounds.boxes import Family
+from ..forms.coordinates import triangular
 from ..forms.limits import MAX_EIGENPROBLEM
 from ..forms.semi_explicit import SemiExplicitForm
-from ..forms.coordinates import triangular
 from .clusters import RootSet
 from .counting import LOW_FREQUENCIES, Rectangle, count_roots
 from .estimates import estimate_roots, history_size, newton
