@@ -1,12 +1,11 @@
 """The spectral abscissa: the largest real part of a characteristic root."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import Complex
-from ...model.errors import AccuracyWarning
+from ...model.errors import warn_of_doubt
 from ...model.system import System
 from ..bounds.difference import Chain, is_neutral, nominal_chain, strong_chain
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
@@ -33,7 +32,7 @@ def spectral_abscissa(system: System, *, strong: bool = False) -> float:
     found = rightmost(normalized_form(system), strong=strong)
     if not found.complete:
         message = f"the abscissa {found.real_part:.6g} is not certain: {found.doubt}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn_of_doubt(message, stacklevel=3)
     return found.real_part
 
 
@@ -60,6 +59,8 @@ def rightmost(
 
 def _right_of_chain(search: RootFinder, chain: Chain, budget: int | None) -> Rightmost:
     form, unit = search.form, search.unit
+    if form.is_ordinary and (root := form.modes.rightmost) is not None:
+        return Rightmost(root.real, root, True)
     box = right_of(form, 0.0) if chain.real_part == -np.inf and form.max_delay else None
     estimates = search.discretize(0.0, box.top / 4 if box else 16 * unit)
     starts = estimates[estimates.imag >= 0]
@@ -98,7 +99,11 @@ def _rightmost_eigenvalue(search: RootFinder, eigenvalues: Complex) -> Rightmost
     search.correct(eigenvalues[:3])
     first, found = complex(eigenvalues[0]), search.found
     if (abs(found.values - first) <= 4 * found.blurs + 1e-10 * search.scale).any():
-        return _best(search, Chain(-np.inf), True)
+        best = _best(search, Chain(-np.inf), True)
+        if not (search.form.is_ordinary and search.form.modes.are_blurred):
+            return best
+        root = complex(max(search.gathered(search.estimates), key=lambda s: (s.real, s.imag)))
+        return best._replace(real_part=root.real, root=root)
     return Rightmost(first.real, first, False, "Newton's method did not confirm that eigenvalue")
 
 

@@ -24,6 +24,9 @@ _NODES, _WEIGHTS, _ = chebyshev(_DEGREE)
 _TO_COEFFICIENTS = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, _DEGREE))
 _EXACT, _ROUGH = 1e-9, 1e-2  # Relative errors of a panel that is resolved, and that is not at all.
 _MAX_PANELS, _MAX_BYTES = 1500, 5e8
+_MARGIN = 1e-4  # A pole is on the axis if it is within this share of the plant's slowest rate.
+_BLUR = 1e-3  # Rounding moves a fivefold pole by this share of the matrix's size.
+_COUNTED_STATES = 50  # With more, a count of the poles would cost more than the samples.
 _HEADROOM = 1e8  # The panels end this far above the plant's dynamics, which bounds the gains.
 
 
@@ -84,18 +87,15 @@ class Cache:
         return values, decays
 
     def _regularizing_gain(self) -> Complex:
-        """Return zero, unless the plant has a pole on the axis. Then any small complex gain helps.
+        """Return zero, unless the plant may have a pole on the axis. Then a small gain helps.
 
         The gain need not stabilise, nor be real, as only positive frequencies are sampled.
         """
-        P, scaling = self.loop.open, self.scaling
-        zero = np.zeros((self.loop.plant.ncon, self.loop.plant.nmeas), complex)
-        margin = 1e-4 * scaling.low
-        counts = {
-            stability(P.dynamics.shifted(self.shift + r), 20_000).unstable_roots
-            for r in (-margin, margin)
-        }
-        if len(counts) == 1 and None not in counts:
+        scaling, zero = (
+            self.scaling,
+            np.zeros((self.loop.plant.ncon, self.loop.plant.nmeas), complex),
+        )
+        if _is_clear(self.loop.open.characteristic, self.shift, _MARGIN * scaling.low):
             return zero
         generic = np.random.default_rng(0).normal(size=(2, *zero.shape))
         size = 0.5 / np.quantile(scaling.magnitudes, 0.75)
@@ -153,6 +153,19 @@ class Cache:
         focused = np.outer(self.focus, [0.9, 0.97, 1, 1.03, 1.1]).ravel()
         grid = np.unique(np.concatenate([[0.0, b[-1]], lowest, spread, focused]))
         return grid[grid <= b[-1]]
+
+
+def _is_clear(form: SemiExplicitForm, line: float, margin: float) -> bool:
+    """Whether no root lies within `margin` of ``Re s = line``, as far as that is quickly seen."""
+    lines = line - margin, line + margin
+    if form.is_ordinary:
+        distance = abs(form.poles.real - line).min()
+        if not margin <= distance <= _BLUR * max(abs(form.poles).max(), abs(form.terms).max()):
+            return bool(distance > margin)
+    if form.n > _COUNTED_STATES:
+        return False
+    counts = {stability(form.shifted(r), 20_000).unstable_roots for r in lines}
+    return len(counts) == 1 and None not in counts
 
 
 def _torus(loop: AffineLoop, pattern: Real, shift: float) -> Torus:
