@@ -7,15 +7,13 @@ import numpy as np
 from scipy.linalg import eig
 
 from ...kernels.jit import Complex, Real
-from .limits import TINY
+from ...model.reduction.scaling import ungraded
 
 # Sums over modes lose this condition number to cancellation, and bounds on their errors its square.
 _ILL_CONDITIONED = 1e4
 _SAME_POLE = 1e-6  # A pole this close to an ill-conditioned one, relatively, goes with it.
 _LEEWAY = 100.0  # A multiple pole's vectors can be worse together than each is on its own.
 _MOST_MODES = 0.8  # With a smaller share of well-conditioned modes, another scaling is tried.
-# That scaling's steps, their damping, the relative gain at which they end, and its logarithmic range.
-_MOST_STEPS, _DAMPING, _BALANCED, _WIDEST = 20, 1e-6, 1e-4, 100
 
 
 class Eigenbasis(NamedTuple):
@@ -43,9 +41,9 @@ class Core:
         first = _decomposed(self.matrix)
         if first is not None and first.count >= _MOST_MODES * len(self.matrix):
             return first
-        # The states are scaled with the signals in mind, which can grade them along a long chain.
-        scale = _least_norm_scale(self.matrix)
-        second = _decomposed(self.matrix * scale / scale[:, None]) if (scale != 1).any() else None
+        if (scale := ungraded(self.matrix)) is None:
+            return first
+        second = _decomposed(self.matrix * scale / scale[:, None])
         if second is None or (first is not None and first.count >= second.count):
             return first
         return Eigenbasis(scale[:, None] * second.right, second.left / scale, second.count)
@@ -68,20 +66,3 @@ def _decomposed(matrix: Real) -> Eigenbasis | None:
     if not abs(inverse).max() < _LEEWAY * _ILL_CONDITIONED:
         return None
     return Eigenbasis(right, inverse, int((~ill).sum()))
-
-
-def _least_norm_scale(matrix: Real) -> Real:
-    """Return powers of two that minimise the Frobenius norm, by Newton's method on the logarithms.
-
-    LAPACK's balancing takes one state at a time, so it overlooks a gentle slope along many.
-    """
-    squares, x = matrix**2, np.zeros(len(matrix))
-    for _ in range(_MOST_STEPS):
-        weights = squares * np.exp(2 * (x - x[:, None]))
-        excess, links = weights.sum(axis=1) - weights.sum(axis=0), weights + weights.T
-        laplacian = np.diag(links.sum(axis=0) + _DAMPING * weights.mean() + TINY) - links
-        step = np.linalg.solve(laplacian, excess) / 2
-        if step @ excess <= _BALANCED * weights.sum() or np.ptp(x + step) > _WIDEST:
-            break
-        x += step
-    return np.exp2(np.round(x / np.log(2)))

@@ -11,14 +11,16 @@ the states changes that test. It fails for a defective eigenvalue, and so decide
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...kernels.jit import Complex, Real
+from ...model.reduction.scaling import ungraded
 from .limits import EPS
 
+_LONG_CHAIN = 20  # Fewer states leave no room for a slope that LAPACK would overlook.
 _SAFETY = 2.0  # The spectral radius must stay this many times below 1.
 # Bounds on an eigenvalue's relative error. They overstate it about a thousandfold.
 _ACCURATE, _BLURRED = 1e-9, 1e-6
@@ -44,8 +46,19 @@ class Modes:
     @classmethod
     def of(cls, matrix: Real, size: Real | None = None) -> Modes:
         """Decompose `matrix`, whose entries are sums of terms that add up in modulus to `size`."""
-        n = len(matrix)
         size = abs(matrix) if size is None else size
+        first = cls._of(matrix, size)
+        if len(matrix) < _LONG_CHAIN or first.are_accurate or (scale := ungraded(matrix)) is None:
+            return first
+        ratios = scale / scale[:, None]
+        second = cls._of(matrix * ratios, size * ratios)
+        if not second.radii.sum() < first.radii.sum():
+            return first
+        return replace(second, right=scale[:, None] * second.right, left=second.left / scale)
+
+    @classmethod
+    def _of(cls, matrix: Real, size: Real) -> Modes:
+        n = len(matrix)
         values, V = (np.asarray(part, complex) for part in np.linalg.eig(matrix))
         with np.errstate(all="ignore"):
             try:

@@ -5,6 +5,10 @@ from scipy.linalg.lapack import dgebal
 
 from ...kernels.jit import Real
 
+# For `ungraded`: the most steps, their damping, and the relative gain at which they end.
+_MOST_STEPS, _DAMPING, _BALANCED = 20, 1e-6, 1e-4
+_SLOPE, _WIDEST = 4.0, 100.0  # The least and the largest range of the scales' logarithms.
+
 
 def equilibrate(size: Real) -> tuple[Real, Real]:
     """Return powers of two that bring the largest entry of each row and column close to 1."""
@@ -44,3 +48,22 @@ def balance(whole: Real, n: int, nd: int, max_delay: float) -> Real:
     driven, seen = (B / scale).max(), (C * scale).max()
     ratio = np.sqrt(driven / seen) if driven and seen else driven or 1 / (seen or 1.0)
     return scale * np.exp2(np.round(np.log2(ratio)))
+
+
+def ungraded(matrix: Real) -> Real | None:
+    """Return powers of two that take a slope out of the states' scales; None if there is none.
+
+    `balance` can leave one along a long chain, which ruins the eigenvectors. LAPACK's balancing
+    takes one state at a time, and overlooks it. This minimises the same Frobenius norm by Newton's
+    method on the logarithms.
+    """
+    squares, x = matrix**2, np.zeros(len(matrix))
+    for _ in range(_MOST_STEPS):
+        weights = squares * np.exp(2 * (x - x[:, None]))
+        excess, links = weights.sum(axis=1) - weights.sum(axis=0), weights + weights.T
+        laplacian = np.diag(links.sum(axis=0) + (_DAMPING * weights.mean() or 1.0)) - links
+        step = np.linalg.solve(laplacian, excess) / 2
+        if step @ excess <= _BALANCED * weights.sum() or np.ptp(x + step) > _WIDEST:
+            break
+        x += step
+    return np.exp2(np.round(x / np.log(2))) if np.ptp(x) > _SLOPE else None

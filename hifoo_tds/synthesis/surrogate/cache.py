@@ -162,9 +162,9 @@ def _is_clear(form: SemiExplicitForm, line: float, margin: float) -> bool:
         distance = abs(form.poles.real - line).min()
         if not margin <= distance <= _BLUR * max(abs(form.poles).max(), abs(form.terms).max()):
             return bool(distance > margin)
-    if form.n > _COUNTED_STATES:
-        return False
-    counts = {stability(form.shifted(r), 20_000).unstable_roots for r in lines}
+    counts = set(map(form.modes.count_right_of, lines)) if form.is_ordinary else {None}
+    if None in counts and form.n <= _COUNTED_STATES:
+        counts = {stability(form.shifted(r), 20_000).unstable_roots for r in lines}
     return len(counts) == 1 and None not in counts
 
 
