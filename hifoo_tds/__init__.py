@@ -24,6 +24,7 @@ from .api.judging import (
     step_response,
 )
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
+from .api.reduction import minreal
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
@@ -85,6 +86,7 @@ __all__ = [
     "load_result",
     "load_system",
     "margins",
+    "minreal",
     "mixsyn",
     "parallel",
     "plot_bode",

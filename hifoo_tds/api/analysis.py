@@ -12,10 +12,10 @@ from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum import abscissa
 from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
+from ..analysis.weights import WeightedPlant
 from ..io import as_controller, as_plant, as_system
 from ..io.convert import ControllerLike, PlantLike, SystemLike
 from ..model.algebra import operand
-from ..model.connect import loop
 from ..model.plant import control_path
 from ..model.sharing import in_loop, with_counts
 from ..model.system import System
@@ -34,11 +34,12 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
     System
         From w to z. Its states are the plant's, then the controller's. Where a signal passes a
         delay without being integrated, and in a large sparse loop, u and y follow as
-        algebraic states.
+        algebraic states. If a stable loop cancels a weight's poles on the imaginary axis, such as
+        that of ``1/s``, the hidden modes are removed.
     """
     P = as_plant(plant)
     K = controller if isinstance(controller, System) else as_controller(controller, P)
-    return with_counts(loop.close_loop(P, K), [control_path(P), operand(K)], in_loop)
+    return with_counts(WeightedPlant(P).closed(K), [control_path(P), operand(K)], in_loop)
 
 
 def hinfnorm(

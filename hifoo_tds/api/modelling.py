@@ -9,13 +9,15 @@ import numpy as np
 
 from .. import io
 from ..analysis.spectrum.stability import stability
+from ..analysis.weights import WeightedPlant
 from ..io.convert import ControllerLike, SystemLike
 from ..model import algebra
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from ..model.transfer.function import Transfer
-from ..model.weighting import weighted_plant
+from ..model.transform import with_ports
+from ..model.weighting import weighted_plant, with_derivatives
 from .design import DesignResult, design, takes_design_options
 
 Operand: TypeAlias = SystemLike | ControllerLike  # The second brings in numbers and design results.
@@ -116,8 +118,9 @@ def augw(
     G : System, struct or LTI object
         The process.
     W1, W2, W3 : optional
-        Stable, proper weights on the error, the control and the output; at least one. Each is as
-        for `series`, and a scalar weights every channel.
+        Weights on the error, the control and the output; at least one. Each is as for `series`,
+        and a scalar weights every channel. A weight may be improper, or have poles on the
+        imaginary axis as ``1/s`` has, if the controller can keep the weighted loop finite.
 
     Returns
     -------
@@ -126,7 +129,7 @@ def augw(
     Raises
     ------
     InputError
-        If a weight is improper or unstable. The message says how to mend it.
+        If a weight is unstable or not causal. The message says how to mend it.
     """
     weights = {"W1": W1, "W2": W2, "W3": W3}
     return weighted_plant(_proper(G, "G"), *(_weight(W, name) for name, W in weights.items()))
@@ -161,7 +164,11 @@ def mixsyn(
     """
     plant = augw(G, W1, W2, W3)
     if order is None and options.get("structure") is None and options.get("initial") is None:
-        order = plant.nstates
+        order = (
+            int(np.linalg.matrix_rank(plant.E.undelayed))
+            if WeightedPlant(plant).is_improper
+            else plant.nstates
+        )
     return design(plant, order, **options)
 
 
@@ -188,12 +195,15 @@ def _proper(value: Operand, name: str) -> System:
 def _weight(value: Operand, name: str) -> System | None:
     if value is None or (isinstance(value, list | np.ndarray) and not len(np.atleast_1d(value))):
         return None
-    weight = _proper(value, name)
-    if not (verdict := stability(weight)):
+    weight = _system(value, name)
+    matrices = with_derivatives(weight, name)
+    verdict = stability(with_ports(matrices, matrices.B[:, :0], matrices.C[:0, :]))
+    if not verdict and (
+        verdict.verdict != "marginal" or matrices.A.max_delay or matrices.E.max_delay
+    ):
         raise InputError(
             f"{name}: expected a stable weight, found that {verdict.reason}. A weight is outside "
-            "the loop, so no controller can move its poles. Shift a pole on the axis a little to "
-            "the left (1/s becomes 1/(s + e), with e far below the bandwidth), and mirror one on "
-            "the right (1/(s - a) becomes 1/(s + a), which has the same gain)"
+            "the loop, so no controller can move its poles. Mirror a pole on the right (1/(s - a) "
+            "becomes 1/(s + a), which has the same gain)"
         )
     return weight

@@ -14,6 +14,7 @@ from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
 from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
+from ..analysis.weights import WeightedPlant
 from ..io.convert import PlantLike
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
@@ -177,13 +178,16 @@ def _verdict(design: Design) -> str:
 
 
 def _margins(plant: Plant, K: System, label: str) -> str:
-    found = _attempt(lambda: margins_html(loop_margins(loop_transfer(plant, K))))
+    found = _attempt(
+        lambda: margins_html(loop_margins(loop_transfer(WeightedPlant(plant).feedback, K)))
+    )
     return f"<h3>Margins at the controls{label}</h3>{found}"
 
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:
-    loop = close_loop(plant, K)
-    process = -control_path(plant)
+    weighted = WeightedPlant(plant)
+    loop, feedback_loop = weighted.closed(K), close_loop(weighted.feedback, K)
+    process = -control_path(weighted.feedback)
     drawings: dict[str, Callable[[Axes], object]] = {}
     if all(loop.shape):
         drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
@@ -195,7 +199,9 @@ def _loop_figures(plant: Plant, K: Controller) -> list[str]:
     elif all(loop.shape):
         drawings["Step response from w to z."] = lambda ax: plot_step(loop, ax=ax)
     drawings["Nyquist curve at the controls."] = lambda ax: plot_nyquist(plant, K, ax=ax)
-    drawings["The rightmost characteristic roots."] = lambda ax: plot_roots(loop, ax=ax)
+    drawings["The rightmost roots of the feedback loop."] = lambda ax: plot_roots(
+        feedback_loop, ax=ax
+    )
     bode = _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2)
     return [*(_figure(caption, draw) for caption, draw in drawings.items()), bode]
 

@@ -12,7 +12,6 @@ from .multistart.context import Context
 from .multistart.record import Check, Record
 from .multistart.starts import fits
 from .notes import active_goals, on_bounds, on_limits
-from .objectives.fastest_pole import FastestPole
 from .objectives.true_loop import TrueLoop
 from .problem import Problem
 from .request import Request
@@ -34,7 +33,7 @@ def conclude(context: Context, request: Request) -> Design:
         raise _failure(problem, nearest, stopped, decay_rate)
 
     checked, run, worst = best.verification, best.run, best.verification.worst
-    count = sum(not isinstance(goal, FastestPole) for goal in problem.goals)
+    count = sum(not goal.is_option for goal in problem.goals)
     roots = [_rightmost(record, loop) for loop in checked.loops[:count]]
     doubts = [doubt for finding in checked.findings for doubt in finding.doubts]
     doubts += [f"the abscissa is not certain: {root.doubt}" for root in roots if root.doubt]
@@ -92,13 +91,16 @@ def _rightmost(record: Record, loop: TrueLoop) -> Rightmost:
         with record.cancellation():
             return loop.rightmost
     except Cancelled:
-        return rightmost(loop.form, strong=True, budget=1)
+        return rightmost(loop.feedback, strong=True, budget=1)
 
 
 def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> StabilizationError:
     controller = problem.space.controller(x)
     try:
-        forms = [normalized_form(close_loop(goal.plant, controller)) for goal in problem.goals]
+        forms = [
+            normalized_form(close_loop(goal.weighted.feedback, controller))
+            for goal in problem.goals
+        ]
         abscissa = max(rightmost(f, strong=True, budget=_BRIEF).real_part for f in forms)
     except InputError:
         abscissa = np.inf

@@ -10,25 +10,25 @@ from ..analysis.norms.hinf import checked_norm
 from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.sparse.projection import is_large
 from ..analysis.spectrum.abscissa import rightmost
+from ..analysis.weights import WeightedPlant
 from ..model.connect.loop import close_loop
 from ..model.errors import InputError
-from ..model.plant import Plant
 from .objectives import HInfinity, Objective
 from .result import Design, StabilizationError
 
 
 def projected(goals: Sequence[Objective]) -> list[Objective]:
     """Replace each large plant by its projection."""
-    small: dict[int, Plant] = {}
+    small: dict[int, WeightedPlant] = {}
     for goal in filter(has_large_plant, goals):
         if goal.perturbs_states:
             raise InputError(
                 "the stability radius and the pseudospectral abscissa perturb every state, which "
                 f"is too many for a large sparse plant ({goal.plant.nstates} states)"
             )
-        if id(P := goal.plant) not in small:
-            small[id(P)] = small_plant(P, warn=False)
-    return [replace(goal, plant=small.get(id(goal.plant), goal.plant)) for goal in goals]
+        if id(goal.weighted) not in small:
+            small[id(goal.weighted)] = WeightedPlant(small_plant(goal.plant, warn=False))
+    return [replace(goal, weighted=small.get(id(goal.weighted), goal.weighted)) for goal in goals]
 
 
 def rechecked(result: Design, goals: Sequence[Objective]) -> Design:
@@ -87,4 +87,4 @@ def _measured(result: Design, goals: Sequence[Objective]) -> Design:
 
 def has_large_plant(goal: Objective) -> bool:
     """Whether the goal's plant is designed for through a projection."""
-    return is_large(goal.plant.open_loop)
+    return is_large(goal.weighted.plant.open_loop)

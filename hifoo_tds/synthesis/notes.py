@@ -14,14 +14,13 @@ from .multistart.final import LAST_WEIGHT
 from .multistart.halving import ORDINARY_SIZE
 from .multistart.record import Candidate
 from .multistart.runs import Run, Stage, Status
-from .objectives.fastest_pole import FastestPole
 from .problem import Problem, Regularization
 from .verification.checks import Verification
 from .verification.diagnosis import is_open_loop_root
 
 _ACTIVE = 1e-4  # A goal is active within this share of its bound, or of the worst value.
 _IN_THE_WAY = 1e-3  # A bound resists a violated one if it has this share of the penalty's weight.
-_SLOW = 1e-3  # A loop is barely stable with a root at this share of the plant's slowest rate.
+_SLOW = 1e-3  # A loop is barely stable with a root at this share of its plant's slowest rate.
 # To see what holds a design back, it goes on for some steps with a regularization ten times weaker.
 _PROBE = Stage(12, Regularization(LAST_WEIGHT / 10, reach=10.0), 1e-8)
 _RUNAWAY = 1.5  # Something is unbounded if it grows by this factor then, while the value falls.
@@ -59,7 +58,7 @@ def on_bounds(problem: Problem, best: Candidate) -> Iterator[str]:
         resisting = [i for i in resisting if shares.get(i, 0.0) >= _IN_THE_WAY]
 
     def name(i: int) -> str:
-        return "max_pole" if isinstance(goals[i], FastestPole) else f"goal {i}"
+        return goals[i].name if goals[i].is_option else f"goal {i}"
 
     excesses = (
         f"{name(i)} reaches {findings[i].value:.6g} against {limits[i]:.6g}" for i in exceeded
@@ -83,10 +82,10 @@ def on_limits(
             f"{100 * tendency.saving:.2g}%. For a gentler one weight the control, add noise, or "
             "set slack or max_pole"
         )
-    slow = _SLOW * problem.space.scaling.low
+    slow = _SLOW * problem.space.scaling.loop_low
     creeping = any(
         -slow < found.real_part < 0
-        and not (found.root and is_open_loop_root(goal.plant, found.root))
+        and not (found.root and is_open_loop_root(goal.weighted.feedback, found.root))
         for goal, found in zip(problem.goals, roots, strict=False)
         if goal.needs_stability
     )

@@ -176,7 +176,7 @@ class Problem:
 
     @property
     def depends_on_realization(self) -> bool:
-        return bool(self.controller_penalty) or any(goal.perturbs_states for goal in self.goals)
+        return depends_on_realization(self.goals, self.controller_penalty)
 
     @property
     def bounded(self) -> list[int]:
@@ -289,6 +289,12 @@ class Problem:
         return Group(sums, scale, self.penalty, floor=0.0, role=Role.BOUND)
 
 
+def depends_on_realization(goals: Sequence[Objective], controller_penalty: float) -> bool:
+    """Whether the coordinates of the controller's states matter, and not only its response."""
+    return bool(controller_penalty) or any(goal.perturbs_states for goal in goals)
+
+
 def _to_stabilize(goals: Sequence[Objective]) -> list[Plant]:
-    plants = {id(goal.plant): goal.plant for goal in goals if goal.needs_stability}
-    return list(plants.values())
+    """Return the distinct feedback loops. Goals that differ only in their weights share one."""
+    loops = [goal.weighted.feedback for goal in goals if goal.needs_stability]
+    return [loop for i, loop in enumerate(loops) if loop not in loops[:i]]

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 
 import numpy as np
 
 from ..analysis.forms.semi_explicit import spectral_radius
+from ..analysis.weights import WeightedPlant
 from ..model.controller import Controller
 from ..model.errors import InputError
 from ..model.plant import Plant
@@ -16,8 +18,9 @@ from ..model.system import System
 from .goals import Goal, SearchOptions, check_count, check_number
 from .objectives import OBJECTIVES, Objective
 from .objectives.fastest_pole import FastestPole
-from .problem import Problem
-from .result import Progress
+from .problem import Problem, depends_on_realization
+from .result import Progress, StabilizationError
+from .structures.internal_model import InternalModel, internal_model, is_bounded
 from .structures.modes import tridiagonal
 from .structures.parametrization import Parametrization
 from .structures.patterns import Structure, full
@@ -25,6 +28,7 @@ from .structures.scaling import Scaling
 
 METHODS = ("cached", "predictor-corrector")
 _MAX_ENTRIES = 2500
+_MILDLY = 1e-3  # For measuring the plant, unbounded weights are cut off this near its own rates.
 _FIRST_PENALTY = 10.0  # Loosening a bound by 1% seldom lowers a level by more than this many %.
 # A result has a field for the seed, and does not depend on the others.
 _NO_SETTINGS = ("seed", "workers", "executor", "progress")
@@ -101,10 +105,10 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Objective]:
             "plant: expected controls (B2) and measurements (C2), equally many in every plant, "
             f"found these (controls, measurements): {', '.join(map(str, sizes))}"
         )
-    alone = controller_plant(*sizes[0])
+    alone, weighted = controller_plant(*sizes[0]), {id(P): WeightedPlant(P) for P in plants}
     settled = [
         OBJECTIVES[goal.objective or objective](
-            goal.plant if isinstance(goal.plant, Plant) else alone,
+            weighted.get(id(goal.plant), alone),
             goal.weight,
             goal.bound,
             goal.epsilon,
@@ -121,13 +125,15 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Objective]:
 
 def formulate(goals: Sequence[Objective], request: Request) -> Problem:
     """Choose the controller's map, and prepare the function to minimise."""
-    plants = list({id(goal.plant): goal.plant for goal in goals}.values())
+    plants = [weighted.softened(_MILDLY, _MILDLY) for weighted in _distinct_plants(goals)]
     plants = [plant for plant in plants if plant.nstates] or plants
-    order = request.order
-    if order is None:
-        order = max((K.order for K in request.initial), default=int(request.strictly_proper))
     speed = max((spectral_radius(K.system.A.undelayed) for K in request.initial), default=0.0)
-    space = space_for(goals, request, replace(Scaling.of(plants), given_speed=speed), order)
+    scaling, order = replace(Scaling.of(plants), given_speed=speed), request.order
+    if order is None:
+        order = max([least_order(goals, request, scaling), *(K.order for K in request.initial)])
+    space = space_for(goals, request, scaling, order)
+    for plant in _distinct_plants(goals):
+        _check_finite(plant, space)
     if request.order not in (None, space.order):
         raise InputError(f"order: expected the structure's, {space.order}, found {request.order!r}")
     if (entries := max(space.pattern.size, space.size)) > _MAX_ENTRIES:
@@ -141,31 +147,76 @@ def formulate(goals: Sequence[Objective], request: Request) -> Problem:
     problem = Problem.of(goals, space, paper=request.method != "cached")
     penalty = _FIRST_PENALTY * request.options.penalty
     problem = replace(problem, controller_penalty=request.controller_penalty, penalty=penalty)
-    if request.decay_rate or problem.needs_barriers:
-        return problem.with_barriers(request.decay_rate or 0.0)
-    return problem
+    problem = replace(problem, decay_rate=request.decay_rate or 0.0)
+    return problem.with_barriers(problem.decay_rate) if problem.needs_barriers else problem
 
 
 def space_for(
     goals: Sequence[Objective], request: Request, scaling: Scaling, order: int
 ) -> Parametrization:
     """Return the map of the request's structure, or else of all controllers of this order."""
-    any_realization = not request.controller_penalty and not any(g.perturbs_states for g in goals)
+    any_realization = not depends_on_realization(goals, request.controller_penalty)
     given = (K.system.A.undelayed for K in request.initial)
     banded = any_realization and all(np.array_equal(A, tridiagonal(A)) for A in given)
-    ncon, nmeas = scaling.channels.shape
-    structure = request.structure or full(
-        order, ncon, nmeas, request.strictly_proper, banded=banded
-    )
+    if (structure := request.structure) is None:
+        model = _internal_model(goals, scaling)
+        if isinstance(order, Integral) and order < model.order:
+            model = InternalModel()  # `_check_finite` says what is missing.
+        structure = _full(order, scaling, model, request.strictly_proper, banded)
     space = structure._bind(scaling)
     for kind in OBJECTIVES.values():
         space = kind.restricted(space, [goal.plant for goal in goals if type(goal) is kind])
     return space
 
 
-def controller_plant(ncon: int, nmeas: int) -> Plant:
+def least_order(goals: Sequence[Objective], request: Request, scaling: Scaling) -> int:
+    """Return the lowest order at which a controller with no structure can give finite values."""
+    return max(_internal_model(goals, scaling).order, int(request.strictly_proper))
+
+
+def _internal_model(goals: Sequence[Objective], scaling: Scaling) -> InternalModel:
+    def space_of(model: InternalModel) -> Parametrization:
+        return _full(model.order, scaling, model, False, True)._bind(scaling)
+
+    return internal_model(_distinct_plants(goals), space_of)
+
+
+def _full(
+    order: int, scaling: Scaling, model: InternalModel, strictly_proper: bool, banded: bool
+) -> Structure:
+    ncon, nmeas = scaling.channels.shape
+    rolls_off = strictly_proper or model.strictly_proper
+    return full(order, ncon, nmeas, rolls_off, banded=banded, poles=model.frequencies)
+
+
+def _distinct_plants(goals: Sequence[Objective]) -> list[WeightedPlant]:
+    return list(dict.fromkeys(goal.weighted for goal in goals))
+
+
+def _check_finite(plant: WeightedPlant, space: Parametrization) -> None:
+    """Refuse weights whose unbounded gain no controller of this structure can offset."""
+    if plant.is_improper and not is_bounded(plant, space, np.inf):
+        raise InputError(
+            "a weight is improper, and with these controllers the loop does not roll off fast "
+            "enough to keep the norm finite. Use a strictly proper controller, or divide the "
+            "weight by (s/w + 1), with w well above the bandwidth"
+        )
+    for w in dict.fromkeys(plant.axis_poles.imag.tolist()):
+        if not is_bounded(plant, space, w):
+            place = f"+/- {w:.6g}j" if w else "0"
+            raise StabilizationError(
+                f"the mode at s = {place} is uncontrollable from u or unobservable from y, so no "
+                "controller can move it, and none of this order and structure cancels it. If it is "
+                "a weight's pole, give the controller the same pole in each channel, as a PI has "
+                "for 1/s, or move the weight's a little to the left",
+                space.controller(space.clipped(np.zeros(space.size))),
+                0.0,
+            )
+
+
+def controller_plant(ncon: int, nmeas: int) -> WeightedPlant:
     """Return the plant whose closed loop is the controller itself."""
     D = np.block(
         [[np.zeros((ncon, nmeas)), np.eye(ncon)], [np.eye(nmeas), np.zeros((nmeas, ncon))]]
     )
-    return Plant.from_system(System(D=D), nmeas, ncon)
+    return WeightedPlant(Plant.from_system(System(D=D), nmeas, ncon))

@@ -58,6 +58,11 @@ def stable_range(prepared: PreparedSystem, delay: float | None) -> DelayRange:
             "pass that as delay",
             stacklevel=3,
         )
+    if not set(semi_explicit(system).delays) <= {0.0, *system.delays}:
+        raise InputError(
+            "system: expected one of index 1, found one whose reduction to that index adds its "
+            "delays together, so that none can vary alone; write it without slack variables"
+        )
     lower, upper = 0.0, np.inf
     for form in _delay_loops(normalized_form(system), h):
         high = _highest_crossing(form, _bendixson(semi_explicit(system)))

@@ -45,7 +45,7 @@ def minimal(system: System, tol: float = TOL) -> Minimal:
 
     The system comes back as it is if no state can go.
     """
-    reduced = original = _balanced(_explicit(system))
+    reduced = original = _balanced(explicit(system))
     parts, before = [System(D=np.zeros((0, 0)))], np.inf
     while 0 < reduced.nstates < before:
         before = reduced.nstates
@@ -125,7 +125,7 @@ def _rough_poles(system: System) -> Complex:
     return np.asarray(np.linalg.eigvals(A), complex)
 
 
-def _explicit(system: System) -> System:
+def explicit(system: System) -> System:
     """Solve the equations for the present derivatives, and for the algebraic states if possible."""
     S, n = system, system.nstates
     if (inverse := regular_inverse(S.E.undelayed)) is not None:

@@ -64,5 +64,5 @@ def _is_barely_stable(problem: Problem, checked: Verification, rate: float) -> b
     if all(loop.decays(rate) for loop in near):
         return False
     reference = problem.space.controller(problem.reference)
-    loops = (TrueLoop(goal.plant, reference, loop.tol, loop.budget) for goal, loop in pairs)
+    loops = (TrueLoop(goal.weighted, reference, loop.tol, loop.budget) for goal, loop in pairs)
     return all(loop.decays(rate) for loop in loops)

@@ -91,7 +91,7 @@ def _idle_rate(problem: Problem, controller: Controller) -> float:
     if any(goal.perturbs_states or not goal.needs_stability for goal in goals):
         rates += [scaling.high, *(goal.epsilon for goal in goals if goal.perturbs_states)]
         rates += [frequency_range(close_loop(goal.plant, controller))[1] for goal in goals]
-    limits = [goal.bound or np.inf for goal in goals if isinstance(goal, FastestPole)]
+    limits = [goal.bound or np.inf for goal in goals if goal.name == FastestPole.name]
     return min([_IDLE_SPEED * max(rates), *(0.99 * limit for limit in limits)])
 
 

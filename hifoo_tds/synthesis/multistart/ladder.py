@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem import Problem
-from ..request import Request, space_for
+from ..request import Request, least_order, space_for
 from ..structures.parametrization import Parametrization
 from .context import Context, Field
 from .descent import uses_sqp
@@ -83,8 +83,10 @@ def _orders(problem: Problem, request: Request) -> range:
     near_initial = request.starts == 0 or (request.initial and request.options.spread is not None)
     if request.structure is not None or near_initial or not any(problem.terms):
         return range(last, last + 1)
-    lowest = int(request.strictly_proper or problem.depends_on_realization)
-    lowest = max([lowest, *(K.order + 1 for K in request.initial)])
+    lowest = least_order(problem.goals, request, problem.space.scaling)
+    lowest = max(
+        [lowest, int(problem.depends_on_realization), *(K.order + 1 for K in request.initial)]
+    )
     return range(min(lowest, last), last + 1)
 
 

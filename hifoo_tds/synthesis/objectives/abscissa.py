@@ -15,7 +15,12 @@ class Abscissa(Objective):
     needs_stability = False
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
-        return [(1.0, RightmostRoot(AffineLoop(self.plant, space.order, space.delays), space))]
+        return [
+            (
+                1.0,
+                RightmostRoot(AffineLoop(self.weighted.feedback, space.order, space.delays), space),
+            )
+        ]
 
     def verify(self, loop: TrueLoop) -> Finding:
         return Finding(self.weight * loop.rightmost.real_part, points=loop.roots)

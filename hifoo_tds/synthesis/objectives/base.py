@@ -3,13 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
+from ...analysis.weights import WeightedPlant
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ..structures.parametrization import Parametrization
 from ..surrogate.term import Sum
 from .true_loop import Finding, TrueLoop
+
+# The search moves a weight's poles off the axis, and rolls an improper one off, by these shares.
+# They keep its error near 1e-7 and 1e-6, where smaller ones would drown it in rounding errors.
+_SHIFT, _LAG = 3e-8, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +30,11 @@ class Objective(ABC):
         Whether the value is infinite unless the loop is stable.
     is_minimized
         If not, any stable loop meets the goal.
+    is_option
+        Whether it stands for an option of the design, and not for one of the user's goals.
     """
 
-    plant: Plant
+    weighted: WeightedPlant
     weight: float
     bound: float | None
     epsilon: float
@@ -36,6 +44,12 @@ class Objective(ABC):
     title: ClassVar[str]
     needs_stability: ClassVar[bool] = True
     is_minimized: ClassVar[bool] = True
+    is_option: ClassVar[bool] = False
+
+    @cached_property
+    def plant(self) -> Plant:
+        """The plant as the search sees it."""
+        return self.weighted.softened(_SHIFT, _LAG)
 
     @abstractmethod
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:

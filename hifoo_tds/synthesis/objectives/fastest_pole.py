@@ -13,7 +13,7 @@ class FastestPole(Objective):
     """Its plant is the one whose closed loop is the controller itself."""
 
     name, title = "max_pole", "fastest pole of the controller"
-    needs_stability = False
+    needs_stability, is_option = False, True
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         if space.pattern[1:, : space.order, : space.order].any():

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
+from ...analysis.norms.cancelled import cancelled_roots
 from ...analysis.norms.hinf import Norm, checked_norm
 from ...analysis.robustness.perturbation import perturbed_ports
 from ...analysis.spectrum.abscissa import Rightmost, rightmost
 from ...analysis.spectrum.stability import stability
+from ...analysis.weights import WeightedPlant
 from ...kernels.jit import Complex
 from ...model.connect.loop import close_loop
 from ...model.controller import Controller
-from ...model.plant import Plant
+from ...model.system import System
 
 NO_POINTS = np.zeros(0, complex)
 
@@ -45,19 +47,31 @@ class Finding(NamedTuple):
 
 
 class TrueLoop:
-    """A plant closed by a controller, analysed as far as it is asked to be."""
+    """A plant closed by a controller, analysed as far as it is asked to be.
+
+    Roots and stability are those of the feedback loop, and norms those of the weighted loop.
+    """
 
     def __init__(
-        self, plant: Plant, controller: Controller, tol: float, budget: int | None
+        self, plant: WeightedPlant, controller: Controller, tol: float, budget: int | None
     ) -> None:
-        self.controller, self.tol, self.budget = controller, tol, budget
-        self.system = close_loop(plant, controller)
-        self.form = normalized_form(self.system)
-        self.verdict = stability(self.form)
+        self.plant, self.controller, self.tol, self.budget = plant, controller, tol, budget
+        self.feedback = normalized_form(close_loop(plant.feedback, controller))
+        self.verdict = stability(self.feedback)
+
+    @cached_property
+    def system(self) -> System:
+        return self.plant.closed(self.controller)
+
+    @cached_property
+    def form(self) -> SemiExplicitForm:
+        return normalized_form(self.system)
 
     @cached_property
     def rightmost(self) -> Rightmost:
-        return rightmost(self.form, strong=True, budget=self.budget and _ROOT_BUDGET * self.budget)
+        return rightmost(
+            self.feedback, strong=True, budget=self.budget and _ROOT_BUDGET * self.budget
+        )
 
     @property
     def roots(self) -> Complex:
@@ -72,8 +86,12 @@ class TrueLoop:
 
     def decays(self, rate: float) -> bool:
         """Whether the loop is strongly stable, with all its roots left of ``-rate``."""
-        return bool(self.verdict and (not rate or stability(self.form.shifted(-rate))))
+        return bool(self.verdict and (not rate or stability(self.feedback.shifted(-rate))))
 
     def norm(self, form: SemiExplicitForm) -> Norm:
         """Bracket the norm of a system that has this loop's roots."""
-        return checked_norm(form, self.verdict, self.tol, np.zeros(0), budget=self.budget)
+        # A weight's pole that only a delay cancels is still among them.
+        patches = cancelled_roots(self.system, form) if self.plant.axis_poles.size else ()
+        return checked_norm(
+            form, self.verdict, self.tol, np.zeros(0), budget=self.budget, patches=patches
+        )

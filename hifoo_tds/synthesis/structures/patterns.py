@@ -128,10 +128,19 @@ class Decentralized(Structure):
         return Pattern(A, B, C, None if self.strictly_proper else D)._bind(scaling)
 
 
-def full(order: int, ncon: int, nmeas: int, strictly_proper: bool, *, banded: bool) -> Pattern:
+def full(
+    order: int,
+    ncon: int,
+    nmeas: int,
+    strictly_proper: bool,
+    *,
+    banded: bool,
+    poles: Sequence[float] = (),
+) -> Pattern:
     """Return the structure that holds every controller of an order.
 
-    If `banded`, A is tridiagonal. That loses no transfer function, and saves most parameters.
+    If `banded`, A is tridiagonal. That loses no transfer function, and saves most parameters. The
+    first states have fixed `poles` on the imaginary axis, given by their frequencies.
     """
     if isinstance(order, bool) or not isinstance(order, Integral) or not 0 <= order <= 100:
         raise InputError(f"order: expected an integer from 0 to 100, found {order!r}")
@@ -140,7 +149,15 @@ def full(order: int, ncon: int, nmeas: int, strictly_proper: bool, *, banded: bo
             "order: a strictly proper controller of order 0 is zero; expected 1 or more"
         )
     A, B, C, D = (np.full((r, c), np.nan) for r in (order, ncon) for c in (order, nmeas))
-    return Pattern(tridiagonal(A) if banded else A, B, C, None if strictly_proper else D)
+    A, first = tridiagonal(A) if banded else A, 0
+    for w, before in zip(poles, [None, *poles], strict=False):
+        own = slice(first, first + (2 if w else 1))
+        A[own], A[:, own] = 0.0, 0.0
+        A[own, own] = [[0.0, w], [-w, 0.0]] if w else 0.0
+        if w == before:  # The two may form a chain, as a double integrator does.
+            A[first - 1, first] = np.nan
+        first = own.stop
+    return Pattern(A, B, C, None if strictly_proper else D)
 
 
 def numbers(name: str, value: Any) -> Real:

@@ -40,7 +40,7 @@ class Verification:
     def of(cls, problem: Problem, x: Real, tol: float, budget: int | None) -> Verification:
         """Close every loop and measure it, to the relative accuracy `tol`."""
         controller = problem.space.controller(x)
-        loops = [TrueLoop(goal.plant, controller, tol, budget) for goal in problem.goals]
+        loops = [TrueLoop(goal.weighted, controller, tol, budget) for goal in problem.goals]
         findings = [
             _finding(goal, loop, problem.decay_rate)
             for goal, loop in zip(problem.goals, loops, strict=True)

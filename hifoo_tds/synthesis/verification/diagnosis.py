@@ -17,7 +17,7 @@ def fixed_mode(problem: Problem, x: Real) -> str:
     """Name a mode that is too slow and that no controller can move, if there is one."""
     controller = problem.space.controller(x)
     for index, goal in enumerate(problem.goals):
-        if cause := _fixed_mode(goal.plant, controller, problem.decay_rate):
+        if cause := _fixed_mode(goal.weighted.feedback, controller, problem.decay_rate):
             return f"plant {index + 1}: {cause}" if len(problem.goals) > 1 else cause
     return ""
 
@@ -42,7 +42,8 @@ def _fixed_mode(plant: Plant, controller: Controller, rate: float) -> str:
                 place = f"{s.real:.6g}" + (f" +/- {s.imag:.6g}j" if s.imag else "")
                 return (
                     f"the mode at s = {place} is {word}, so no controller can move it"
-                    " (nor can any move the pole of a weight)"
+                    " (nor can any move the pole of a weight). If it is a copy, made by using "
+                    "one block twice, remove it with ht.minreal(plant)"
                 )
     return ""
 

@@ -1,0 +1,149 @@
+"""Tell a plant's feedback loop from its weights.
+
+A weight is a part of the plant that u does not drive, or that y does not see. No controller moves
+its poles, so they say nothing of the loop's stability or decay. They must not be unstable. They may
+lie on the imaginary axis, as that of 1/s does, if the loop cancels them.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.jit import Complex, Index
+from ..model.connect.loop import close_loop
+from ..model.controller import Controller
+from ..model.delayed import DelayedMatrix
+from ..model.errors import InputError
+from ..model.plant import Plant, control_path
+from ..model.reduction.index import lowered_index
+from ..model.reduction.minimal import minimal
+from ..model.system import System
+from ..model.transform import with_ports
+from .forms.scales import frequency_range
+from .forms.semi_explicit import normalized_form
+from .spectrum.stability import stability
+
+_MIXED_UP_TO = 30  # States. In a larger plant, weights are known only by its zero entries.
+_ON_AXIS = 1e-7  # A double pole is blurred this far, beside the fastest rate.
+
+
+class WeightedPlant:
+    """A plant, with its weights found when they are first asked for."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+
+    @property
+    def feedback(self) -> Plant:
+        """The states between u and y, without w and z. If a weight is unstable, all the states."""
+        return self._parts[0]
+
+    @property
+    def axis_poles(self) -> Complex:
+        """The weights' poles on the imaginary axis, from 0 up, as often as they occur."""
+        return self._parts[1]
+
+    @cached_property
+    def is_improper(self) -> bool:
+        """Whether a weight differentiates a signal more often than the loop integrates it."""
+        if self.plant.open_loop.is_sparse or not self._outside.size:
+            return False
+        try:
+            lowered_index(self.plant.system)
+        except InputError:
+            lowered_index(_part(self.plant, self._inside))  # Any fault here is not a weight's.
+            return True
+        return False
+
+    def closed(self, controller: Controller | System) -> System:
+        """Return the closed loop, without the poles on the axis that a stable loop cancels."""
+        loop = close_loop(self.plant, controller)
+        if self.axis_poles.size and stability(close_loop(self.feedback, controller)):
+            return minimal(loop).system
+        return loop
+
+    def softened(self, shift: float, lag: float) -> Plant:
+        """Return a plant whose weights are stable and proper, and otherwise nearly the same.
+
+        Their poles move left by `shift` times the loop's slowest rate. An improper weight rolls
+        off at its fastest rate over `lag`.
+        """
+        if not (self.axis_poles.size or self.is_improper):
+            return self.plant
+        P, (low, high) = self.plant, frequency_range(control_path(self.feedback))
+        pick = DelayedMatrix.constant(np.diag(np.isin(np.arange(P.nstates), self._outside) * 1.0))
+        E, A = (pick @ M @ pick for M in (P.E, P.A))
+        blocks: dict[str, Any] = vars(P) | {
+            "A": P.A - E * (shift * low * bool(self.axis_poles.size)),
+            "E": P.E - A * (lag / high * self.is_improper),
+        }
+        return Plant(**blocks)
+
+    @cached_property
+    def _inside(self) -> Index:
+        P = self.plant
+        links = _pattern(P.A) | _pattern(P.E)
+        return np.flatnonzero(reached(links, _pattern(P.B2)) & reached(links.T, _pattern(P.C2).T))
+
+    @cached_property
+    def _outside(self) -> Index:
+        return np.setdiff1d(np.arange(self.plant.nstates), self._inside)
+
+    @cached_property
+    def _parts(self) -> tuple[Plant, Complex]:
+        P, poles = self.plant, np.zeros(0, complex)
+        path = control_path(P)
+        # Without w and z there is nothing to weight.
+        if not (P.open_loop.is_sparse or P.D11.shape == (0, 0)):
+            with suppress(InputError):  # A fault of the plant is reported where it is analysed.
+                path, poles = self._without_weights()
+        return Plant.from_system(path, P.nmeas, P.ncon), poles
+
+    def _without_weights(self) -> tuple[System, Complex]:
+        P, poles = self.plant, np.zeros(0, complex)
+        rest = with_ports(S := _part(P, self._outside), S.B[:, :0], S.C[:0, :])
+        if self._outside.size and not (verdict := stability(rest)):
+            form = normalized_form(rest).dynamics
+            if verdict.verdict != "marginal" or form.max_delay or self._has_idle_copies():
+                return control_path(P), poles
+            poles = _on_axis(np.linalg.eigvals(form.terms[0, : form.nd, : form.nd]) + 0j)
+        path = _part(P, self._inside)
+        # A realisation of a whole transfer matrix can mix the weights' states with the others.
+        if 1 < path.nstates <= _MIXED_UP_TO:
+            found = minimal(path)
+            if found.hidden.nstates and stability(found.hidden):
+                path = found.system
+        return path, poles
+
+    def _has_idle_copies(self) -> bool:
+        """Whether a mode that is not stable is hidden from w and z too, and so is no weight's."""
+        return not self.is_improper and not stability(minimal(self.plant.system).hidden)
+
+
+def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return which nodes a path leads to from a source. ``links[i, j]`` leads from j to i."""
+    found = np.asarray(sources.any(axis=1))
+    while (more := links[:, found].any(axis=1) & ~found).any():
+        found |= more
+    return found
+
+
+def _pattern(matrix: DelayedMatrix) -> NDArray[np.bool_]:
+    return np.asarray(matrix.stack().any(axis=0))
+
+
+def _part(plant: Plant, states: Index) -> System:
+    P = plant
+    E, A = P.E[states, states], P.A[states, states]
+    return System._of(E, A, P.B2[states, :], P.C2[:, states], P.D22)
+
+
+def _on_axis(poles: Complex) -> Complex:
+    blur = _ON_AXIS * abs(poles).max()
+    frequencies = poles.imag[(poles.real >= -blur) & (poles.imag >= -blur)]
+    return 1j * np.sort(np.where(frequencies > blur, frequencies, 0.0))
