@@ -56,6 +56,7 @@ def test_the_norm_closes_in_any_coordinates(seed, growth):
     norm, expected = ht.hinfnorm(system), peak(modal)
     assert norm.stability
     assert norm.closed
+    assert ht.hinfnorm(system, check_stability=False).upper == norm.upper
     assert norm.lower <= expected * (1 + 1e-13) <= norm.upper
     assert norm.value == pytest.approx(expected, rel=1e-7)
     assert ht.spectral_abscissa(system) == pytest.approx(poles.real.max(), rel=1e-7)

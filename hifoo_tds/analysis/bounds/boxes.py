@@ -53,7 +53,9 @@ class Family:
     rates: Real
 
     first_pieces: ClassVar = 1  # Of each octave, at the start of a sweep.
-    most_pieces: ClassVar = 8  # Of one box at a time, since the number wanted is only an estimate.
+    # The fewest and the most pieces of one box at a time. The number wanted is only an estimate.
+    fewest_pieces: ClassVar = 2
+    most_pieces: ClassVar = 8
 
     def __post_init__(self) -> None:
         check_sweep_size(max(self.form.terms.shape[1:]), len(self.form.delays))
@@ -144,7 +146,7 @@ def bracket(
             drowned = found.noise[found.reliable].min(initial=np.inf) > tol * lower
         # A box that has no bound yet gets one once its spread is below 1.
         pieces = np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted))
-        counts = np.maximum(np.fmin(pieces[split], family.most_pieces), 2).astype(int)
+        counts = np.fmin(pieces[split], family.most_pieces).clip(family.fewest_pieces).astype(int)
         c, r = subdivide(c[split], r[split], counts, np.argmax(r[split] * weights, axis=1))
 
         waiting = bounds[batch:] > level

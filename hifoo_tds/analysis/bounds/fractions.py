@@ -38,8 +38,9 @@ class Fractions(Family):
     errors: Real
     floor: float
 
-    # An interval costs far less than a round of splitting, and these usually need two rounds.
+    # An interval costs far less than a round of splitting, and these usually need two or three.
     first_pieces: ClassVar = 12
+    fewest_pieces: ClassVar = 40
     most_pieces: ClassVar = 200
 
     @classmethod

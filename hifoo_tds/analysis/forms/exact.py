@@ -10,7 +10,7 @@ import numpy as np
 
 from ...kernels.jit import Real
 
-_SOLVED = 1e-36  # The relative error of the solve: far below a rounding of its small entries.
+_SOLVED = 1e-36  # The relative error of the solve: far below a rounding of small entries.
 _MOST_REFINEMENTS = 12  # Enough for a basis with a condition number of 1e13.
 
 

@@ -9,6 +9,7 @@ from ..bounds.removable import Patch, patch_at
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm
 from ..spectrum.counting import count_roots, right_of
+from ..spectrum.poles import count_poles
 from ..spectrum.roots import search_roots
 
 _STRIP = 1e-6  # Roots are sought this near the axis, relatively; a double one is blurred by 1e-8.
@@ -22,7 +23,8 @@ def cancelled_roots(system: System, form: SemiExplicitForm) -> tuple[Patch, ...]
     if not dynamics.nd or (dynamics.is_ordinary and dynamics.modes.spill is not None):
         return ()
     box = right_of(form, 0.0)
-    if box is None or (dynamics.max_delay and count_roots(form, box, _BUDGET).obstacle is None):
+    count_in = count_poles if dynamics.is_ordinary else count_roots
+    if box is None or count_in(form, box, _BUDGET).obstacle is None:
         return ()
     # Beyond a radius of one over the delay, its factor would grow and add to the rounding.
     radius = min(tail(form).start, 1 / form.max_delay if form.max_delay else np.inf)

@@ -21,18 +21,12 @@ def cleaned(value: Real, size: Real, tol: float = ROUNDING) -> Real:
 
 def product(*factors: DelayedMatrix | Real, tol: float = ROUNDING) -> DelayedMatrix:
     """Multiply matrices, with zeros where all but a rounding error cancels."""
-    value, *others = (
-        M if isinstance(M, DelayedMatrix) else DelayedMatrix.constant(M) for M in factors
-    )
-    size = _moduli(value)
-    for factor in others:
-        value, size = value @ factor, size @ _moduli(factor)
-    delays = np.array(size.delays)
-    pairs = (
-        (h, cleaned(dense(term), dense(size.terms[abs(delays - h).argmin()]), tol))
-        for h, term in value
-    )
-    return DelayedMatrix.of(pairs, value.shape)
+    terms = [(h, np.array([M, abs(M)])) for h, M in _terms(factors[0])]  # Values, and their sizes.
+    for factor in factors[1:]:
+        terms = [(h + g, T @ np.array([M, abs(M)])) for g, M in _terms(factor) for h, T in terms]
+    shape = factors[0].shape[0], factors[-1].shape[1]
+    sums = DelayedMatrix.of(terms, shape)
+    return DelayedMatrix.of(((h, cleaned(value, size, tol)) for h, (value, size) in sums), shape)
 
 
 def regular_inverse(matrix: Real) -> Real | None:
@@ -85,5 +79,7 @@ def snapped(
     return DelayedMatrix.of(terms, shape)
 
 
-def _moduli(matrix: DelayedMatrix) -> DelayedMatrix:
-    return DelayedMatrix(tuple(map(abs, matrix.terms)), matrix.delays, matrix.shape)
+def _terms(matrix: DelayedMatrix | Real) -> list[tuple[float, Real]]:
+    if isinstance(matrix, DelayedMatrix):
+        return [(h, dense(term)) for h, term in matrix]
+    return [(0.0, matrix)]
