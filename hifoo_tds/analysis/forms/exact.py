@@ -15,7 +15,7 @@ _MOST_REFINEMENTS = 12  # Enough for a basis with a condition number of 1e13.
 
 
 def in_basis(matrix: Real, V: Real) -> Real:
-    """Return ``[V^-1 A V, V^-1 B; C V, D]`` with each entry rounded once, or raise `LinAlgError`."""
+    """Return ``[V^-1 A V, V^-1 B; C V, D]``, rounded only once, or raise `LinAlgError`."""
     n = len(V)
     right = np.eye(matrix.shape[1])
     right[:n, :n] = V
