@@ -4,9 +4,9 @@ from argparse import Namespace
 from typing import Any
 
 from ..io.convert import Workspace, as_plant, as_system
-from ..io.formats.reading import read_mat
 from ..io.formats.values import describe, listed, printable
 from ..io.matlab.discovery import LOOSE, Kind, kind_of, models
+from ..io.searching import read_models
 from ..model.errors import InputError
 from .inputs import input_file
 from .terminal import Status, show, show_json
@@ -14,7 +14,7 @@ from .terminal import Status, show, show_json
 
 def run(options: Namespace) -> Status:
     """Print the variables of a file, then its models under the names that ``--variable`` takes."""
-    variables = read_mat(input_file(options.file))
+    variables = read_models(input_file(options.file), lambda found: dict(models(found)))
     described = {name: describe(value) for name, value in variables.items()}
     found = {
         name: _facts(Workspace(value) if name == LOOSE else value)

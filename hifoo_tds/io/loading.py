@@ -9,8 +9,18 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from .convert import Workspace, as_controller, as_plant, as_system
-from .formats.reading import FilePath, naming, read_mat
-from .matlab.discovery import LOOSE, Role, by_array, candidates, elements, lookup, only
+from .formats.reading import FilePath, naming
+from .matlab.discovery import (
+    LOOSE,
+    Role,
+    by_array,
+    candidates,
+    elements,
+    lookup,
+    only,
+    warn_of_pids,
+)
+from .searching import read_models, read_named
 
 EXAMPLES = {f"example{n}": Path(__file__).parents[1] / f"examples/example{n}.mat" for n in (1, 2)}
 
@@ -69,10 +79,11 @@ def load_plants(
     -------
     list of Plant
     """
-    variables = read_mat(path)
+    split = nmeas is not None or ncon is not None
+    variables = _variables(path, variable, "plant", split)
     with naming(path):
         if variable is None:
-            found = candidates(variables, "plant", nmeas is not None or ncon is not None)
+            found = candidates(variables, "plant", split)
             arrays = by_array(found)
             variable = next(iter(arrays)) if len(arrays) == 1 else only(found, "plant")[0]
         value = lookup(variables, variable)
@@ -136,11 +147,20 @@ def _load(
     convert: Callable[[Any], _Model],
     split: bool = False,
 ) -> _Model:
-    variables = read_mat(path)
+    variables = _variables(path, variable, role, split)
     with naming(path):
         if variable is None:
-            return _converted(*only(candidates(variables, role, split), role), convert)
+            name, value = only(candidates(variables, role, split), role)
+            if role == "controller":
+                warn_of_pids(variables, name)
+            return _converted(name, value, convert)
         return _converted(variable, lookup(variables, variable), convert)
+
+
+def _variables(path: FilePath, variable: str | None, role: Role, split: bool) -> dict[str, Any]:
+    if variable is None:
+        return read_models(path, lambda variables: candidates(variables, role, split))
+    return read_named(path, variable)
 
 
 def _converted(name: str, value: Any, convert: Callable[[Any], _Model]) -> _Model:

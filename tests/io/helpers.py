@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+from matio.utils.matclass import MatlabOpaque
 from scipy import sparse
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -17,6 +18,13 @@ def cell(*items):
     for index, item in enumerate(items):
         array[0, index] = np.atleast_2d(item) if isinstance(item, list | int | float) else item
     return array
+
+
+def as_matlab_saves(kind, data, delay, **properties):
+    """An object with the layout of current MATLAB releases."""
+    delay = {name: np.array(value, float, ndmin=2) for name, value in delay.items()}
+    inner = MatlabOpaque({"Ts": np.zeros((1, 1)), "Delay": delay} | data, f"ltipack.{kind}data")
+    return MatlabOpaque({"TimeUnit_": np.zeros((0, 0)), "Data_": inner} | properties, kind)
 
 
 def octave(script, folder):

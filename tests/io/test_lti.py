@@ -10,7 +10,7 @@ from scipy import signal
 
 import hifoo_tds as ht
 from hifoo_tds.io import MatlabObject, as_controller, as_plant, as_system
-from tests.io.helpers import W, cell, octave
+from tests.io.helpers import W, as_matlab_saves, cell, octave
 from tests.support import needs_octave
 
 S = 1j * W
@@ -27,13 +27,6 @@ def ss(**properties):
 
 def lag(delays):
     return np.exp(-S[:, None, None] * np.atleast_2d(delays))
-
-
-def as_matlab_saves(kind, data, delay, **properties):
-    """An object with the layout of current MATLAB releases."""
-    delay = {name: np.array(value, float, ndmin=2) for name, value in delay.items()}
-    inner = MatlabOpaque({"Ts": np.zeros((1, 1)), "Delay": delay} | data, f"ltipack.{kind}data")
-    return MatlabOpaque({"TimeUnit_": NONE, "Data_": inner} | properties, kind)
 
 
 @pytest.mark.parametrize("version", ["v7", "v7.3"])

@@ -7,14 +7,12 @@ Objects of the current kind are left to mat-io, once their bytes have passed her
 
 import struct
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .limits import Budget, check_depth, corrupt
-from .matio_reader import read_by_matio
 from .objects import make_object
 from .values import UNDECODED, MatlabObject, cell, sparse_columns, structs, text
 
@@ -26,12 +24,13 @@ _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16,
 _LOGICAL, _COMPLEX = 0x200, 0x800
 
 
-def read_v5(data: bytes, path: Path) -> dict[str, Any]:
-    """Return the variables of the file `path`, whose contents are `data`."""
+def read_v5(data: bytes) -> dict[str, Any]:
+    """Return the variables of a file whose contents are `data`."""
     order = "<" if data[126:128] == b"IM" else ">"
     (subsystem,) = struct.unpack_from(f"{order}Q", data, 116)  # Where the objects' data lie.
     awaited = subsystem not in (0, int.from_bytes(b" " * 8))
-    budget, position, variables, with_objects = Budget(), _HEADER, {}, []
+    budget, position, variables, inner = Budget(), _HEADER, {}, None
+    with_objects: dict[str, int] = {}  # Where each variable that holds an object starts.
     while position < len(data):
         variable, end = _variable(memoryview(data), position, order, budget)
         if position == subsystem:  # A small file of its own, inside an array of bytes.
@@ -42,11 +41,17 @@ def read_v5(data: bytes, path: Path) -> dict[str, Any]:
             awaited = False
         elif variable.name:
             variables[variable.name] = variable.value
-            with_objects += [variable.name] * variable.has_object
+            with_objects.pop(variable.name, None)  # Of two with one name, the last counts.
+            if variable.has_object:
+                with_objects[variable.name] = position
         position = end
-    if awaited and with_objects:
+    if not with_objects:
+        return variables
+    if awaited:
         raise corrupt("the data of its objects are missing")
-    return variables | read_by_matio(path, with_objects)
+    from .matio_reader import decode_v5
+
+    return variables | decode_v5(data, order, with_objects, inner)
 
 
 def _variable(data: memoryview, start: int, order: str, budget: Budget) -> tuple["_Variable", int]:

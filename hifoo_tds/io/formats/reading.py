@@ -1,10 +1,10 @@
 """Read a file of any format, going by its content."""
 
 import os
-import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ from .limits import MAX_BYTES, MAX_TEXT_BYTES, Budget, corrupt, over_limit
 from .mat4 import read_v4, v4_byte_order
 from .mat5 import read_v5
 from .octave_text import is_octave_text, read_octave_text
-from .values import MatlabObject, is_cell, is_numeric, printable, sparse_columns
+from .selection import Selection
+from .values import MatlabObject, is_cell, is_numeric, listed, printable, sparse_columns
 
 FilePath = str | os.PathLike[str]
 
@@ -30,7 +31,7 @@ class _MissingFileError(InputError, FileNotFoundError):
     """Bad input that callers may also catch as they would from `open`."""
 
 
-def read_mat(path: FilePath) -> dict[str, Any]:
+def read_mat(path: FilePath, names: Iterable[str] | None = None) -> dict[str, Any]:
     """Return the variables of a file that MATLAB or Octave saved.
 
     The formats are MAT v4 to v7.3, and Octave's text, ``-zip`` and ``-hdf5``.
@@ -39,6 +40,8 @@ def read_mat(path: FilePath) -> dict[str, Any]:
     ----------
     path : str or path
         As in MATLAB, ``.mat`` may be left off.
+    names : str or iterable of str, optional
+        The variables to read; by default all. In v7.3 and ``-hdf5`` files the others cost nothing.
 
     Returns
     -------
@@ -50,15 +53,37 @@ def read_mat(path: FilePath) -> dict[str, Any]:
     Raises
     ------
     InputError
-        If the file is missing, of another format, corrupt or over the limits on size and nesting.
+        If the file is missing, of another format, corrupt or over the limits on size and nesting,
+        or has no variable of one of the `names`.
     """
+    if names is None:
+        return read_part(path, Selection())
+    wanted = (names,) if isinstance(names, str) else tuple(names)
+    variables = read_part(path, Selection(wanted))
+    for name in wanted:
+        if name not in variables:
+            spelling = {other.lower(): other for other in read_part(path, Selection(skim=True))}
+            near = get_close_matches(str(name).lower(), spelling, 1)
+            hint = f"; did you mean {spelling[near[0]]!r}?" if near else "."
+            with naming(path):
+                held = listed(spelling.values()) or "nothing"
+                raise InputError(f"there is no variable {name!r}{hint} It holds {held}")
+    return {name: variables[name] for name in wanted}
+
+
+def read_part(path: FilePath, selection: Selection) -> dict[str, Any]:
+    """Return at least what `selection` asks for of a file's variables; see `read_mat`."""
     file = existing_file(path)
-    with naming(file), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The libraries warn of every object that they skip.
+    with (
+        naming(file),
+        np.errstate(all="ignore"),
+    ):  # Damaged numbers are refused where they are used.
         try:
-            return _tidied(_read(file), Budget(), {})
+            return _tidied(_read(file, selection), Budget(), {})
         except (InputError, ImportError):
             raise
+        except MemoryError:
+            raise InputError("there is not enough memory for what the file declares") from None
         except PermissionError as error:
             raise InputError(f"the file cannot be read: {error.strerror}") from None
         except Exception as error:  # zlib, SciPy and HDF5 each fail in several ways of their own.
@@ -89,16 +114,18 @@ def naming(place: object) -> Iterator[None]:
         raise InputError("\n".join(map(printable, lines))) from error.__cause__
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, selection: Selection) -> dict[str, Any]:
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if _HDF5 in (head[:8], head[512:520]):  # MATLAB puts a header of 512 bytes before it.
-        return read_hdf5(path)
+    if head.startswith(_HDF5):  # Octave's cells are groups, of which no sample can be taken.
+        return read_hdf5(path, Selection(selection.names))
+    if head[512:].startswith(_HDF5):  # MATLAB puts a header of 512 bytes before it.
+        return read_hdf5(path, selection)
     if size > MAX_BYTES:
         raise over_limit(f"{size:,} bytes", f"{MAX_BYTES:,}")
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):  # MAT v5 to v7, in either byte order.
-        return read_v5(path.read_bytes(), path)
+        return read_v5(path.read_bytes())
     if head.startswith(b"\x1f\x8b"):  # gzip
         return _read_zipped(path.read_bytes())
     if head.startswith(b"Octave-1-"):

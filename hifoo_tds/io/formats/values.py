@@ -11,7 +11,11 @@ from scipy import sparse
 
 from .limits import corrupt
 
-LTI_CLASSES = ("ss", "tf", "zpk")
+PID_GAINS = {  # With their defaults.
+    "pid": {"Kp": 1.0, "Ki": 0.0, "Kd": 0.0, "Tf": 0.0},
+    "pidstd": {"Kp": 1.0, "Ti": np.inf, "Td": 0.0, "N": np.inf},
+}
+LTI_CLASSES = ("ss", "tf", "zpk", *PID_GAINS)
 UNDECODED = "undecoded"  # The class of a value whose data could not be reached.
 
 
@@ -19,15 +23,17 @@ UNDECODED = "undecoded"  # The class of a value whose data could not be reached.
 class MatlabObject:
     """A MATLAB or Octave object: the name of its class, and its properties.
 
-    An ``ss``, ``tf`` or ``zpk`` has the same properties whichever release saved it, and
-    `as_system`, `as_plant` and `as_controller` take it. One made by hand may leave any out.
+    An LTI object has the same properties whichever release saved it, and `as_system`, `as_plant`
+    and `as_controller` take it. One made by hand may leave any out.
 
     - ``ss``: ``a b c d e InternalDelay``. An empty ``e`` is the identity. The last inputs and
       outputs of ``b c d`` are the channels of the internal delays, one for each.
     - ``tf``: the cells ``num den``, and ``IODelay``.
     - ``zpk``: the cells ``z p``, the matrix ``k``, and ``IODelay``.
-    - All three: ``InputDelay OutputDelay Ts TimeUnit``, and ``InputGroup OutputGroup``, which map
-      a group's name to its channels, counted from 1.
+    - ``pid``: ``Kp Ki Kd Tf``. ``pidstd``: ``Kp Ti Td N``.
+    - All: ``InputDelay OutputDelay Ts TimeUnit``, and ``InputGroup OutputGroup``, which map a
+      group's name to its channels, counted from 1. Where they are set, there are also ``Name``
+      and the column cells ``InputName OutputName StateName``.
 
     Attributes
     ----------
@@ -40,6 +46,15 @@ class MatlabObject:
 
     def __repr__(self) -> str:
         return f"<MatlabObject: {describe(self)}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Unread:
+    """A bulky value that was left in its file: what it is, where, and a few elements of a cell."""
+
+    description: str
+    address: Any
+    sample: Any = None
 
 
 class StructArray(np.ndarray):
@@ -108,6 +123,8 @@ def describe(value: Any) -> str:
             for name, item in value.items()
         )
         return f"struct with the fields {listed(names, 8)}" if value else "empty struct"
+    if isinstance(value, Unread):
+        return value.description
     if isinstance(value, str):
         return "text"
     if not isinstance(value, np.ndarray) and not sparse.issparse(value):

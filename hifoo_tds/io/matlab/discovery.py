@@ -1,6 +1,7 @@
 """Find the models among a file's variables, by name or by what they are."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from enum import IntEnum
@@ -13,6 +14,7 @@ from ..formats.values import (
     LTI_CLASSES,
     MatlabObject,
     StructArray,
+    Unread,
     describe,
     is_cell,
     is_empty,
@@ -22,6 +24,7 @@ from ..formats.values import (
 )
 from .fields import BLOCKS, known_names
 from .partition import has_groups
+from .pid import is_pid
 from .rational import is_rational
 from .structs import is_partitioned
 
@@ -44,6 +47,8 @@ class Kind(IntEnum):
 
 def kind_of(value: Any) -> Kind:
     """Judge `value` by its class and the names of its fields."""
+    if is_pid(value):
+        return Kind.SYSTEM
     if isinstance(value, MatlabObject):
         if value.classname not in MODEL_CLASSES:
             return Kind.OTHER
@@ -94,21 +99,23 @@ def elements(name: str, value: Any) -> list[tuple[str, Any]]:
 def candidates(variables: Mapping[str, Any], role: Role, split: bool = False) -> dict[str, Any]:
     """Return the values that suit `role` best. With `split`, any system may become a plant."""
 
-    def rank(value: Any) -> tuple[bool, bool, bool]:
+    def rank(value: Any) -> tuple[bool, ...]:
         kind = kind_of(value)
         suits = {"plant": split or kind == Kind.PLANT, "controller": kind != Kind.PLANT}
         return (
             kind > Kind.FRAGMENT,
             suits.get(role, True),
             not describe(value).startswith("discrete"),
+            not is_pid(value),
         )
 
     found = dict(models(variables))
     visible = [name for name in variables if not str(name).startswith("__")]
     sole = visible[0] if len(visible) == 1 else None
-    if role == "controller" and Kind.SYSTEM not in map(kind_of, found.values()):
+    others = [kind_of(value) for value in found.values() if not is_pid(value)]
+    if role == "controller" and Kind.SYSTEM not in others:
         gain = "K" if "K" in variables else sole
-        if gain and is_numeric(variables[gain]):
+        if gain and (is_numeric(variables[gain]) or isinstance(variables[gain], Unread)):
             return {gain: variables[gain]}
     if not found and sole and isinstance(variables[sole], MatlabObject):
         return {sole: variables[sole]}  # To be refused with advice for its class.
@@ -116,6 +123,17 @@ def candidates(variables: Mapping[str, Any], role: Role, split: bool = False) ->
         raise InputError(f"expected a {role}, found none. {contents(variables)}")
     best = max(map(rank, found.values()))
     return {name: value for name, value in found.items() if rank(value) == best}
+
+
+def warn_of_pids(variables: Mapping[str, Any], chosen: str) -> None:
+    """Say so if a PID was passed over for another model, which may well be its process."""
+    pids = [name for name, value in models(variables) if is_pid(value)]
+    if pids and chosen not in pids:
+        warnings.warn(
+            f"{chosen} was read as the controller, and not the PID {listed(pids)}. Name the "
+            "variable to read (variable=)",
+            stacklevel=2,
+        )
 
 
 def by_array(found: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -151,13 +169,22 @@ def contents(variables: Mapping[str, Any]) -> str:
     return f"It holds {listed(described) or 'nothing'}"
 
 
+def first_name(variable: str) -> str | None:
+    """Return the variable that a name such as ``data.P`` starts from, if it starts from one."""
+    step = _STEP.match(variable) if isinstance(variable, str) else None
+    return step[1] if step else None
+
+
 def lookup(variables: Mapping[str, Any], variable: str) -> Any:
-    """Return what a name such as ``P``, ``data.P``, ``plants{2}`` or ``G(:,:,3)`` refers to."""
+    """Return what a name such as ``P``, ``data.P``, ``plants{2}`` or ``G(:,:,3)`` refers to.
+
+    If the way there leads into something `Unread`, that is returned.
+    """
     if not isinstance(variable, str) or not variable:
         raise InputError(f"variable: expected a name, found {variable!r}")
     value: Any = variables
     position = len(variable) if variable == LOOSE else 0
-    while position < len(variable):
+    while position < len(variable) and not isinstance(value, Unread):
         step, place = _STEP.match(variable, position), variable[:position]
         if step is None:
             raise InputError(
