@@ -4,6 +4,7 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from ..io.convert import plant_for
 from ..io.formats.reading import existing_file
 from ..io.loading import EXAMPLES, load_controller, load_plant, load_system
 from ..model.connect.loop import close_loop
@@ -36,4 +37,7 @@ def chosen_system(options: Namespace) -> System:
             raise
         ncon, nmeas = controller.system.D.shape  # The controller's size says how to split it.
         plant = load_plant(path, variable, nmeas=nmeas, ncon=ncon)
+    takes_all = plant.D11.shape == (0, 0) and not any(counts.values())
+    if takes_all and controller.system.shape != (plant.ncon, plant.nmeas):
+        plant = plant_for(plant.system, controller)
     return close_loop(plant, controller)

@@ -1,8 +1,9 @@
 """Turn whatever a user holds into a system, a plant or a controller."""
 
 import os
+import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from ..model.controller import Controller, explicit_controller
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
+from ..model.transfer.tuples import gain_or_system, has_lti_form, is_lti_tuple, tuple_system
 from ..synthesis.result import Design
 from .formats.plain import plain
 from .formats.reading import naming
@@ -19,7 +21,9 @@ from .matlab.discovery import LOOSE, MODEL_CLASSES, Role, candidates, kind_of, o
 from .matlab.fields import BLOCKS, attributes, known_names, model_fields
 from .matlab.foreign import foreign_object
 from .matlab.lti import lti_model
-from .matlab.partition import has_groups, partition
+from .matlab.partition import missing_counts, partition
+from .matlab.pid import is_pid, pid_transfer
+from .matlab.plants import Source
 
 # `Any` stands for what has no type that could be named here: an object with a struct's fields as
 # attributes, and the models of libraries that need not be installed.
@@ -34,7 +38,7 @@ _ADVICE = {
     "sym": "Substitute numbers, and convert it with double",
     "uss": "Save its NominalValue, or samples of it from usample",
     **dict.fromkeys(
-        ("idss", "idtf", "idproc", "idpoly", "genss", "pid", "pidstd", "pid2", "sparss"),
+        ("idss", "idtf", "idproc", "idpoly", "genss", "pid2", "pidstd2", "sparss"),
         "Convert it with ss in MATLAB, and save that",
     ),
     UNDECODED: "If it came from scipy.io.loadmat, which drops objects' data, use load_plant",
@@ -45,11 +49,6 @@ class Workspace(dict[str, Any]):
     """The variables of a file, which are themselves the fields of a model."""
 
 
-class _Source(NamedTuple):
-    model: Plant | System
-    fields: dict[str, Any]
-
-
 def as_system(obj: SystemLike) -> System:
     """Return `obj` as a system.
 
@@ -58,7 +57,8 @@ def as_system(obj: SystemLike) -> System:
     obj : System, Plant, Controller, struct or LTI object
         A struct is a mapping, an object with attributes, or what `scipy.io.loadmat` returns. A
         plant, or a struct with numbered blocks, gives its open loop from w to z. An LTI object is
-        a `MatlabObject`, or a model of python-control or SciPy.
+        a `MatlabObject`, a model of python-control or SciPy, or one of SciPy's tuples
+        ``(num, den)``, ``(zeros, poles, gain)`` and ``(A, B, C, D)``.
 
     Returns
     -------
@@ -79,7 +79,8 @@ def as_plant(obj: PlantLike, nmeas: int | None = None, ncon: int | None = None) 
     ----------
     obj : Plant, System, struct or LTI object
         See `as_system`. In a struct, ``B``, ``C`` and ``D`` stand for ``B2``, ``C2`` and ``D22``,
-        unless the counts or groups split them.
+        unless the counts or groups split them. So do ``B1``, ``C1`` and ``D11`` in a delay struct
+        whose second channel is empty.
     nmeas, ncon : int, optional
         The last `nmeas` outputs are the measurements, and the last `ncon` inputs the controls.
         Needed for a system that has no groups ``U1``, ``U2``, ``Y1`` and ``Y2``.
@@ -92,23 +93,73 @@ def as_plant(obj: PlantLike, nmeas: int | None = None, ncon: int | None = None) 
     ------
     InputError
     """
-    split = nmeas is not None or ncon is not None
-    model, fields = _read(obj, "plant", split)
-    if isinstance(model, System):
-        if split or has_groups(fields) or "classname" in fields or "A" not in fields:
-            return partition(model, fields, nmeas, ncon)
-        _require_loop(fields, model.ninputs, model.noutputs, "B", "C")
-        return Plant.from_system(model, model.noutputs, model.ninputs)
-    if split and not model.ncon and not model.nmeas:
-        return partition(model.open_loop, fields, nmeas, ncon)
-    if fields:
-        _require_loop(fields, model.ncon, model.nmeas, "B2", "C2")
-    for name, given, actual in (("nmeas", nmeas, model.nmeas), ("ncon", ncon, model.ncon)):
-        if given not in (None, actual):
-            raise InputError(
-                f"{name}: expected {actual}, as the plant's blocks say, found {given!r}"
+    return _read(obj, "plant", nmeas is not None or ncon is not None).plant(nmeas, ncon)
+
+
+def plant_for(obj: PlantLike, controller: ControllerLike) -> Plant:
+    """Return `obj` as a plant. If it does not say what u and y are, the controller's size does."""
+    source = _read(obj, "plant")
+    system = source.undivided
+    if system is None:
+        return source.plant()
+    if source.is_all_loop and _fits(controller, whole := source.plant()):
+        return whole
+    ncon, nmeas = _controller_shape(controller)
+    if not (0 < ncon <= system.ninputs and 0 < nmeas <= system.noutputs):
+        raise InputError(
+            f"controller: expected at most {system.noutputs} input(s) and {system.ninputs} "
+            f"output(s), as the plant has outputs and inputs, found {nmeas} and {ncon}"
+        )
+    plant = partition(system, source.fields, *missing_counts(source.fields, nmeas, ncon))
+    if plant.D11.shape == (0, 0) and not isinstance(controller, Design):
+        warnings.warn(
+            "the controller takes all of the model's inputs and outputs, and acts as u = +K y. For "
+            "a process G under negative feedback, use the loop G * K, or feedback(G * K)",
+            stacklevel=3,
+        )
+    return plant
+
+
+def _fits(controller: ControllerLike, plant: Plant) -> bool:
+    K = controller if isinstance(controller, System) else as_controller(controller, plant).system
+    return K.shape == (plant.ncon, plant.nmeas)
+
+
+def _controller_shape(controller: ControllerLike) -> tuple[int, int]:
+    if isinstance(controller, System):
+        return controller.shape
+    if is_lti_tuple(controller):
+        return tuple_system(cast(tuple[Any, ...], controller)).shape
+    shape = as_controller(controller).system.shape
+    if _is_gain(controller) and np.ndim(cast(Any, controller)) == 1 and shape != (1, 1):
+        raise InputError(
+            "controller: expected a matrix, whose size tells the plant's measurements from its "
+            "controls, found a vector. Write [[1, 2]] for a row, and [[1], [2]] for a column"
+        )
+    return shape
+
+
+def _is_gain(obj: Any) -> bool:
+    return is_numeric(obj) or (isinstance(obj, list | tuple) and not hasattr(obj, "_fields"))
+
+
+def several_controllers(obj: Any, plant: Plant | None = None) -> list[Any]:
+    """Return the controllers in a list or tuple, or the only one: a gain, or SciPy's tuple."""
+    if obj is None:
+        return []
+    if type(obj) not in (list, tuple) or any(isinstance(v, list | int | float) for v in obj):
+        return [obj]
+    if is_lti_tuple(obj):  # Of arrays, which may also be gains.
+        sizes = {np.prod(np.shape(part)) for part in obj}
+        if len(sizes) > 1 or (plant and sizes != {plant.ncon * plant.nmeas}):
+            return [obj]
+        if plant and len(obj) == 4 and sizes == {1}:
+            warnings.warn(
+                "a tuple was read as four gains, but it could be SciPy's (A, B, C, D). Write a "
+                "list for several gains, and Controller(*...) for one controller",
+                stacklevel=2,
             )
-    return model
+    return list(obj)
 
 
 def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller:
@@ -119,7 +170,8 @@ def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller
     obj : Controller, design result, System, struct, LTI object or gain matrix
         A struct has ``a b c d``, or the delay struct's ``A B1 C1 D11``.
     plant : Plant, optional
-        Settles whether a gain that is a vector, as after ``squeeze_me``, is a row or a column.
+        Settles whether a gain that is a vector, as after ``squeeze_me``, is a row or a column,
+        and whether a tuple of two equally long lists is a gain or ``(num, den)``.
 
     Returns
     -------
@@ -132,7 +184,9 @@ def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller
     obj = obj.controller if isinstance(obj, Design) else obj
     if isinstance(obj, Controller):
         return obj
-    if is_numeric(obj) or (isinstance(obj, list | tuple) and not hasattr(obj, "_fields")):
+    if is_lti_tuple(obj) and not (plant and _has_shape(obj, (plant.ncon, plant.nmeas))):
+        obj = tuple_system(cast(Any, obj)) if plant else gain_or_system(obj)
+    if _is_gain(obj):
         obj = {"D": obj}
     model, fields = _read(obj, "controller")
     if isinstance(model, Plant):
@@ -148,10 +202,17 @@ def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller
     return explicit_controller(model)
 
 
-def _read(obj: Any, role: Role, split: bool = False) -> _Source:
+def _has_shape(rows: Any, shape: tuple[int, int]) -> bool:
+    return len(rows) == shape[0] and all(np.shape(row) == shape[1:] for row in rows)
+
+
+def _read(obj: Any, role: Role, split: bool = False) -> Source:
     if isinstance(obj, Plant | System | Controller):
-        return _Source(obj.system if isinstance(obj, Controller) else obj, {})
+        return Source(obj.system if isinstance(obj, Controller) else obj, {})
+    if has_lti_form(obj):
+        return Source(tuple_system(obj), {})
     value = _value(obj)
+    value = pid_transfer(value) if is_pid(value) else value
     if isinstance(value, MatlabObject) and value.classname in MODEL_CLASSES:
         fields = model_fields(value.properties) | {"classname": value.classname}
     elif isinstance(value, Mapping):
@@ -165,7 +226,7 @@ def _read(obj: Any, role: Role, split: bool = False) -> _Source:
         fields = model_fields(value, loose)
     else:
         raise InputError(_refusal(value, role))
-    return _Source(lti_model(fields), fields)
+    return Source(lti_model(fields), fields)
 
 
 def _value(obj: Any) -> Any:
@@ -183,7 +244,9 @@ def _value(obj: Any) -> Any:
 def _refusal(value: Any, role: Role) -> str:
     advice = ""
     if isinstance(value, MatlabObject):
-        advice = _ADVICE.get(value.classname, "Of MATLAB's objects, ss, tf and zpk are read")
+        advice = _ADVICE.get(
+            value.classname, "Of MATLAB's objects, ss, tf, zpk, pid and pidstd are read"
+        )
     elif isinstance(value, str | os.PathLike):
         advice = f"To read a file, use load_{role}"
     elif isinstance(value, Design):
@@ -193,9 +256,4 @@ def _refusal(value: Any, role: Role) -> str:
     return f"expected a {role}, found {mention(value)}" + (f". {advice}" if advice else "")
 
 
-def _require_loop(fields: dict[str, Any], ncon: int, nmeas: int, B: str, C: str) -> None:
-    """Refuse a plant whose way in or out was forgotten. A zero block must be given as one."""
-    for name, count, what in ((B, ncon, "controls act"), (C, nmeas, "measurements are taken")):
-        missing = "A" in fields and name not in fields and name[0] not in fields
-        if missing or not count:
-            raise InputError(f"{name}: expected the matrix through which the {what}, found none")
+Plant._convert = as_plant

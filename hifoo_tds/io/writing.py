@@ -32,7 +32,7 @@ def write_mat(path: FilePath, variables: Mapping[str, Any]) -> None:
     variables : mapping
         Any values that `read_mat` returns. Numbers are saved as doubles, 1-D arrays as rows, lists
         and tuples as row cells, and None as ``[]``. A `Plant` or `System` becomes a delay struct,
-        a `Controller` a struct with ``a b c d``, and an ``ss``, ``tf`` or ``zpk`` a struct of its
+        a `Controller` a struct with ``a b c d``, and an LTI object a struct of its
         properties. Each of these loads again as the same model.
 
     Raises

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,6 +55,9 @@ class Plant:
     D21: DelayedMatrix
     D22: DelayedMatrix
 
+    # Structs and other libraries' models are read a layer above, so `io/convert.py` hands this in.
+    _convert: ClassVar[Callable[[Any, int, int], Plant]]
+
     def __init__(
         self,
         *,
@@ -96,12 +100,12 @@ class Plant:
         vars(self).update(blocks)
 
     @classmethod
-    def from_system(cls, system: System, nmeas: int, ncon: int) -> Plant:
+    def from_system(cls, system: System | Any, nmeas: int, ncon: int) -> Plant:
         """Split a system: its last `nmeas` outputs are y, and its last `ncon` inputs are u.
 
         Parameters
         ----------
-        system : System
+        system : System, struct or LTI object
         nmeas, ncon : int
             The numbers of measurements and of controls.
 
@@ -109,6 +113,8 @@ class Plant:
         -------
         Plant
         """
+        if not isinstance(system, System):
+            return Plant._convert(system, nmeas, ncon)
         for name, count, most in (
             ("nmeas", nmeas, system.noutputs),
             ("ncon", ncon, system.ninputs),

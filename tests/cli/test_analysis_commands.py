@@ -131,3 +131,10 @@ def test_as_a_module_with_a_reader_that_has_left():
         process.stdout.close()
         assert process.stderr.read() == b""
     assert process.returncode == 1
+
+
+def test_a_smaller_controller_splits_the_first_channel_of_a_delay_struct(run):
+    first = {"A": 1, "B1": [np.ones((1, 2))], "C1": [np.ones((2, 1))]}
+    write_mat("P.mat", {"P": first | {"B2": [], "hB2": None, "C2": [], "hC2": None}})
+    write_mat("K.mat", {"K": -3})
+    assert run("norm P.mat --controller K.mat --json").json["value"] == pytest.approx(0.5)

@@ -94,6 +94,13 @@ def test_particular_objects():
     assert_same(grouped.properties["OutputGroup"], {"Measured": [1, 2, 3, 4]})
 
 
+def test_a_pid_object():
+    Kp, Kd, Tf, s = 0.00071679, 0.03438048, 0.00367273, 1j * np.logspace(-3, 4, 8)
+    K = ht.load_controller(MATLAB / "pid_v7.mat")
+    assert K.order == 1  # Its Ki is zero, so it has no integrator.
+    np.testing.assert_allclose(K.system(s).ravel(), Kp + Kd * s / (Tf * s + 1), rtol=1e-5)
+
+
 def test_zpk_against_its_factors():
     for model in read_mat(MATLAB / "zpk_frd_in_struct_v7.mat")["mdl"].values():
         z, p, k = (model.properties[name].ravel() for name in "zpk")

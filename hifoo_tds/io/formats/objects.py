@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .values import LTI_CLASSES, UNDECODED, MatlabObject, cell, is_cell
+from .values import LTI_CLASSES, PID_GAINS, UNDECODED, MatlabObject, cell, is_cell
 
-_DATA = {"ss": ("a", "b", "c", "d"), "tf": ("num", "den"), "zpk": ("z", "p", "k")}
+_DATA: dict[str, Any] = {"ss": "abcd", "tf": ("num", "den"), "zpk": "zpk", **PID_GAINS}
 _HANDLE_ORDER = ("Delay", "Ts", "a", "b", "c", "d", "e", "StateName")
 
 
@@ -60,7 +60,8 @@ def _matlab(classname: str, data: Any, shared: dict[str, Any]) -> Any:
         InputGroup=shared.get("InputGroup", {}),
         OutputGroup=shared.get("OutputGroup", {}),
     )
-    return MatlabObject(classname, properties)
+    labels = {name: shared.get(name) for name in ("Name", "InputName", "OutputName")}
+    return MatlabObject(classname, properties | _names(**labels, StateName=stored.get("StateName")))
 
 
 def _octave(classname: str, stored: dict[str, Any], parent: dict[str, Any]) -> MatlabObject:
@@ -77,7 +78,24 @@ def _octave(classname: str, stored: dict[str, Any], parent: dict[str, Any]) -> M
         InputGroup=parent.get("ingroup", {}),
         OutputGroup=parent.get("outgroup", {}),
     )
-    return MatlabObject(classname, properties)
+    names = _names(
+        Name=parent.get("name"),
+        InputName=parent.get("inname"),
+        OutputName=parent.get("outname"),
+        StateName=stored.get("stname"),
+    )
+    return MatlabObject(classname, properties | names)
+
+
+def _names(**stored: Any) -> dict[str, Any]:
+    """Return the names that are set: the model's as text, and its signals' as column cells."""
+    names = {}
+    for kind, value in stored.items():
+        items = value.flat if is_cell(value) else [value]
+        words = [item if isinstance(item, str) else "" for item in items]
+        if any(words):
+            names[kind] = words[0] if kind == "Name" else cell(words, (len(words), 1))
+    return names
 
 
 def _string(packed: Any) -> Any:

@@ -30,10 +30,16 @@ _OUTPUTS = _Side("OutputGroup", "nmeas", ("Y1", "Z"), ("Y2", "Y", "V"))
 
 def has_groups(fields: Mapping[str, Any]) -> bool:
     """Whether any group in `fields` marks w, u, z or y."""
-    return any(
-        name.upper() in side.outer + side.inner
-        for side in (_INPUTS, _OUTPUTS)
-        for name in _groups(fields, side)
+    return _is_marked(fields, _INPUTS) or _is_marked(fields, _OUTPUTS)
+
+
+def missing_counts(
+    fields: Mapping[str, Any], nmeas: int, ncon: int
+) -> tuple[int | None, int | None]:
+    """Return each count, or None where the groups in `fields` make it needless."""
+    return (
+        None if _is_marked(fields, _OUTPUTS) else nmeas,
+        None if _is_marked(fields, _INPUTS) else ncon,
     )
 
 
@@ -55,6 +61,10 @@ def partition(
         )
     ordered = selected(system, np.array(z + y, int), np.array(w + u, int))
     return Plant.from_system(ordered, len(y), len(u))
+
+
+def _is_marked(fields: Mapping[str, Any], side: _Side) -> bool:
+    return any(name.upper() in side.outer + side.inner for name in _groups(fields, side))
 
 
 def _groups(fields: Mapping[str, Any], side: _Side) -> dict[str, Any]:

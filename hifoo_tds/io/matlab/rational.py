@@ -26,19 +26,24 @@ def rational_model(fields: dict[str, Any]) -> System:
         0.0 if is_empty(fields.get("IODelay")) else dense(real_array("IODelay", fields["IODelay"]))
     )
     if "num" in fields and "den" in fields:
-        num, den = _entries("num", fields["num"]), _entries("den", fields["den"])
+        num, den = _entries("num", fields), _entries("den", fields)
         if 1 not in (num.size, den.size) and num.shape != den.shape:
             raise InputError(f"den: expected {mention(num)}, as num is, found {mention(den)}")
-        return tf(num.tolist(), den.tolist(), delays)
-    zeros, poles = _entries("z", fields["z"]), _entries("p", fields["p"])
+        return tf(num.tolist(), den.tolist(), delay=delays)
+    zeros, poles = _entries("z", fields), _entries("p", fields)
     gains = np.atleast_2d(dense(real_array("k", fields["k"])))
     if not zeros.shape == poles.shape == gains.shape:
         raise InputError(f"z, p: expected one entry for each in k, which is {mention(gains)}")
     return factored(zeros, poles, gains, delays)
 
 
-def _entries(name: str, value: Any) -> NDArray[np.object_]:
+def _entries(name: str, fields: dict[str, Any]) -> NDArray[np.object_]:
     """Return a cell with one vector for each entry of the transfer matrix."""
+    value = fields[name]
+    if isinstance(value, list) and value and all(getattr(v, "ndim", 0) == 2 for v in value):
+        # A cell as matlab_compat loads it. Only the delays still tell a row from a column.
+        shape = np.shape(fields.get("IODelay", 0)) if len(value) > 1 else (1, 1)
+        value = cell(value, shape) if np.prod(shape) == len(value) else value
     if is_cell(value) and (
         value.ndim > 2 or not value.size or (value.ndim == 1 and value.size > 1)
     ):
