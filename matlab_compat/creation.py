@@ -8,7 +8,7 @@ import numpy as np
 import hifoo_tds as ht
 from hifoo_tds import InputError
 
-from .delay_struct import BLOCKS, from_model, identity_like, make, set_terms, terms
+from .delay_struct import BLOCKS, DelayStruct, from_model, identity_like, make, set_terms, terms
 from .inspection import tds_check_valid, tds_controller_check_valid
 from .options import choice
 from .outputs import outputs
@@ -74,10 +74,11 @@ def tds_create_neutral(H: Any, hH: Any, *arguments: Any) -> struct:
 def tds_create_ddae(E: Any, *arguments: Any) -> struct:
     """Make ``E x'(t) = sum A_k x(t - hA_k) + ...``, where the matrix `E` may be singular.
 
-    After `E` come ``A, hA`` and optionally ``B, hB, C, hC, D, hD``.
+    After `E` come ``A, hA`` and optionally ``B, hB, C, hC, D, hD``. `E` may also be a cell of one
+    matrix, as another system's field ``E`` is.
     """
     tds = _create(arguments, _SYSTEM, tds_check_valid, first=2)
-    set_terms(tds, "E", [(0.0, as_matrix("E", E))])
+    set_terms(tds, "E", [(0.0, matrix) for matrix in _lone_matrix(E)])
     tds_check_valid(tds)
     return tds
 
@@ -102,6 +103,19 @@ def tds_create_tf(Pnum: Any, Pden: Any, delays: Any) -> struct:
     """
     num, den = _quasi_polynomial("Pnum", Pnum, delays), _quasi_polynomial("Pden", Pden, delays)
     return from_model(ht.tf(num, den))
+
+
+def _lone_matrix(E: Any) -> list[Any]:
+    """A cell that holds the matrix `E`, or nothing for a system without states."""
+    is_list = isinstance(E, list | tuple) and not is_empty(E)
+    is_rows = is_list and not any(is_nested(item) or getattr(item, "ndim", 0) > 1 for item in E)
+    cell = [as_matrix("E", E)] if is_rows else as_cell("E", E)
+    if len(cell) > 1:
+        raise InputError(
+            f"E: expected one matrix, found a cell of {len(cell)}, as a neutral system has. Take "
+            "E, A and hA from its to_ddae()"
+        )
+    return cell
 
 
 def _quasi_polynomial(name: str, rows: Any, delays: Any) -> dict[float, np.ndarray]:
@@ -165,7 +179,7 @@ def _delays(name: str, count: int, *following: Any) -> list[tuple[int, np.ndarra
 
 
 def _filled(fields: struct) -> struct:
-    tds = struct(make({}) | fields)
+    tds = DelayStruct(make({}) | fields)
     if tds.A and "E" not in fields:
         set_terms(tds, "E", [(0.0, identity_like(tds.A[0]))])
     return tds

@@ -9,7 +9,8 @@ import hifoo_tds as ht
 from hifoo_tds import InputError, io
 
 from . import options as check
-from .delay_struct import SYSTEM_BLOCKS, Terms, checked_plant, make, merged, read_controller, terms
+from .delay_struct import SYSTEM_BLOCKS, checked_plant, make, merged, read_controller, terms
+from .descriptor import Terms
 from .loops import control_channel
 from .norms import NORM_OPTIONS, norm_tolerance
 from .options import Table, make_options, read_options, warn
@@ -69,6 +70,8 @@ def tds_hiopt(tds: Any, *arguments: Any) -> tuple[struct, float]:
     hifoo_tds.StabilizationError
     """
     plant = io.as_plant(tds)
+    if plant.D11.shape == (0, 0):
+        raise InputError("tds: expected w and z in B1 and C1, and u and y in B2 and C2")
     given: dict[str, Any] = {}
     for position, argument in enumerate(arguments, 2):
         kind = "options" if is_struct(argument) else "order"

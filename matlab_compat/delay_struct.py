@@ -9,6 +9,7 @@ from scipy import sparse
 import hifoo_tds as ht
 from hifoo_tds import InputError, io
 
+from .descriptor import Terms, algebraic_part, left_null_space, without_delayed_derivatives
 from .structs import (
     as_matrix,
     as_struct,
@@ -22,16 +23,49 @@ from .structs import (
     struct,
 )
 
-Terms = list[tuple[float, Any]]  # (delay, matrix)
-
 BLOCKS = ("E", "A", "B1", "C1", "D11", "B2", "C2", "D12", "D21", "D22")
 FIELDS = tuple(field for block in BLOCKS for field in (block, f"h{block}"))
 SYSTEM_BLOCKS = {"E": "E", "A": "A", "B1": "B", "C1": "C", "D11": "D"}  # The names in ht.System.
 
 
-def make(blocks: Mapping[str, Iterable[tuple[float, Any]]]) -> struct:
+class DelayStruct(struct):
+    """The 20 fields, with what TDS-CONTROL's objects offer besides. That is no further field."""
+
+    @property
+    def uE(self) -> np.ndarray:
+        """An orthonormal basis of E's left null space: a column for each algebraic equation."""
+        return left_null_space(merged(terms(read(self), "E")))
+
+    def to_ddae(self) -> "DelayStruct":
+        """Return the same system with one undelayed E. A neutral one gains algebraic equations."""
+        fields = read(self)
+        blocks = {name: terms(fields, name) for name in BLOCKS}
+        if not any(delay for delay, _ in blocks["E"]):
+            return make(blocks | {"E": merged(blocks["E"])})
+        extended = without_delayed_derivatives(blocks)
+        return make(extended | {"A": merged(extended["A"])})
+
+    def get_delay_difference_equation(self) -> "DelayStruct":
+        """Return ``0 = sum A_k x(t - hA_k)``, whose roots the system's chains of roots approach.
+
+        It has no states if the system is retarded.
+        """
+        E = merged(terms(read(self), "E"))
+        if len(E) > 1 and is_invertible(E):
+            A = E
+        else:
+            ddae = self.to_ddae()
+            A = algebraic_part(ddae.E[0], merged(terms(ddae, "A"))) if E else []
+        return make({"E": [(0.0, np.zeros(A[0][1].shape))], "A": A} if A else {})
+
+    def copy(self) -> "DelayStruct":
+        """Return a shallow copy. Unlike in MATLAB, assignment does not copy."""
+        return DelayStruct(self)
+
+
+def make(blocks: Mapping[str, Iterable[tuple[float, Any]]]) -> DelayStruct:
     """The struct that holds copies of these terms, and nothing in its other fields."""
-    tds = struct()
+    tds = DelayStruct()
     for name in BLOCKS:
         set_terms(tds, name, blocks.get(name, ()))
     return tds
@@ -144,7 +178,7 @@ def _if_valid(value: Any) -> struct | None:
         checked_plant(tds)
     except InputError:  # Perhaps squeezed. If it is wrong, the general reader says why.
         return None
-    return struct(tds | make({name: terms(tds, name) for name in BLOCKS}))
+    return DelayStruct(tds | make({name: terms(tds, name) for name in BLOCKS}))
 
 
 def _has_second_channel(value: Any) -> bool:

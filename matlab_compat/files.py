@@ -9,7 +9,8 @@ import numpy as np
 
 from hifoo_tds import InputError, io
 
-from .lti import ss
+from .delay_struct import FIELDS, DelayStruct
+from .lti import Model, loaded_model
 from .outputs import outputs
 from .structs import as_struct, is_numeric, is_struct, nearest, struct, unwrapped
 
@@ -47,12 +48,13 @@ def load(filename: FilePath, *names: str) -> struct:
     """Return the variables of a MATLAB or Octave file as a struct: all, or those in `names`.
 
     Numbers are 2-D arrays, scalars too. Cells and struct arrays are lists, or object arrays if they
-    have several rows and columns. An ``ss`` is an `ss`; other objects are `io.MatlabObject`.
+    have several rows and columns. Objects are `io.MatlabObject`, and an ``ss``, ``tf``, ``zpk``,
+    ``pid`` or ``pidstd`` has its properties as attributes.
     """
     found = find_file(filename) if isinstance(filename, str | os.PathLike) else None
-    variables = io.read_mat(found or filename)
-    wanted = [name for name in names if name not in _FORMATS] or variables
-    return struct({name: _loaded(_variable(name, variables, "the file")) for name in wanted})
+    wanted = [name for name in names if name not in _FORMATS]
+    variables = io.read_mat(found or filename, wanted or None)
+    return struct({name: _loaded(value) for name, value in variables.items()})
 
 
 def save(filename: FilePath, /, *names: Any, **variables: Any) -> None:
@@ -90,15 +92,16 @@ def _variable(name: str, variables: Any, owner: str) -> Any:
 
 def _loaded(value: Any) -> Any:
     if isinstance(value, dict):
-        return struct({name: _loaded(field) for name, field in value.items()})
+        kind = DelayStruct if value.keys() >= set(FIELDS) else struct
+        return kind({name: _loaded(field) for name, field in value.items()})
     if isinstance(value, np.ndarray) and value.dtype == object:
         items = [_loaded(item) for item in value.flat]
         if value.size in (0, max(value.shape, default=1)):
             return items
         return np.fromiter(items, dtype=object).reshape(value.shape)
-    if isinstance(value, io.MatlabObject) and value.classname == "ss":
+    if isinstance(value, io.MatlabObject):
         try:
-            return ss(value)
+            return loaded_model(value)
         except InputError:  # It must not keep the file's other variables from loading.
             return value
     return value
@@ -109,8 +112,8 @@ def _saved(value: Any) -> Any:
         return (
             np.array(unwrapped(value)) if value and is_numeric(value) else list(map(_saved, value))
         )
-    if isinstance(value, ss):
-        return io.MatlabObject("ss", _saved(value.properties))
+    if isinstance(value, Model):
+        return io.MatlabObject(value.classname, _saved(value.properties))
     if is_struct(value):
         return {name: _saved(field) for name, field in struct(value).items()}
     return value

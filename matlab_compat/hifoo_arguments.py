@@ -121,8 +121,8 @@ def read_goals(items: list[Any], given: struct) -> list[ht.Goal]:
     for plant, letter in zip(plants, letters, strict=True):
         if letter in "ht" and not isinstance(plant, str) and 0 in plant.D11.shape:
             raise InputError(
-                f"fun: {letter!r} needs a plant with B1 and C1, found one without; "
-                "'s', 'r', 'p' and '+' need neither"
+                f"fun: {letter!r} needs a plant with B1 and C1 beside B2 and C2, found one "
+                "without; 's', 'r', 'p' and '+' need neither"
             )
     rows = list(zip(plants, letters, weights, bounds, strict=True))
     if options.strongstab:

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from hifoo_tds import InputError
 
-from .delay_struct import Terms, checked_plant, make, merged, read, read_controller, terms
+from .delay_struct import DelayStruct, checked_plant, make, merged, read, read_controller, terms
+from .descriptor import Terms
 from .inspection import tds_metadata
 from .outputs import outputs
 from .structs import as_struct, struct
@@ -58,7 +59,7 @@ def closedloop(tds: Any, controller: Any) -> struct:
     are empty, since the root functions here need none of them.
     """
     ddae = _descriptor(control_channel(tds), controller)
-    return struct(ddae, hD=np.zeros((0, 0)), D=[], Dc=np.zeros((0, 0)))
+    return DelayStruct(ddae, hD=np.zeros((0, 0)), D=[], Dc=np.zeros((0, 0)))
 
 
 def control_channel(tds: Any) -> struct:
