@@ -4,6 +4,7 @@ import dataclasses
 import importlib.util
 import os
 import signal
+import sys
 import tempfile
 import threading
 from argparse import Namespace
@@ -14,7 +15,7 @@ from typing import Any
 
 import hifoo_tds as ht
 
-from ..io.formats.atomic import check_writable
+from ..io.formats.atomic import check_writable, descriptor, is_stream
 from ..io.formats.reading import existing_file
 from ..model.errors import InputError
 from ..report.page import write_report
@@ -25,7 +26,7 @@ from .terminal import Status, progress_line, show, show_json, tell
 def run(options: Namespace) -> Status:
     """Design a controller, save it, and print it."""
     path = input_file(options.file)
-    if options.out is not None and not Path(options.out).suffix and not os.path.isdir(options.out):
+    if options.out is not None and _is_bare_name(options.out):
         options.out += ".mat"  # As MATLAB does. A bare name would hide NAME.mat from later runs.
     _check_outputs(options, path)
     plants = ht.load_plants(path, options.variable, nmeas=options.nmeas, ncon=options.ncon)
@@ -33,8 +34,8 @@ def run(options: Namespace) -> Status:
     if options.objective in ("hinf", "h2") and any(0 in plant.D11.shape for plant in plants):
         raise InputError(
             f"--objective {options.objective} needs disturbances and performance outputs, and the "
-            "plant has none. Give it B1 and C1, leave some inputs and outputs outside --ncon and "
-            "--nmeas, or use --objective abscissa"
+            "plant has none. Give it B1 and C1 beside B2 and C2, leave some inputs and outputs "
+            "outside --ncon and --nmeas, or use --objective abscissa"
         )
     if len(plants) > 1:
         tell(f"designing one controller for the worst of {len(plants)} plants")
@@ -60,6 +61,8 @@ def run(options: Namespace) -> Status:
         succeeded = _save(result, options.out)
     if options.json:
         show_json(_fields(result))
+    elif _takes_standard_output(options):
+        tell(repr(result))
     else:
         show(repr(result))
     if options.report is not None:
@@ -74,7 +77,19 @@ def run(options: Namespace) -> Status:
     return Status.DONE if succeeded else Status.FAILED
 
 
+def _is_bare_name(path: str) -> bool:
+    return not (Path(path).suffix or os.path.isdir(path) or is_stream(path))
+
+
+def _takes_standard_output(options: Namespace) -> bool:
+    return any(path and descriptor(path) == 1 for path in (options.out, options.report))
+
+
 def _check_outputs(options: Namespace, plant_file: Path) -> None:
+    if options.json and _takes_standard_output(options):
+        raise InputError("--json needs standard output for itself: write the file somewhere else")
+    if options.out and descriptor(options.out) == 1 and sys.stdout.isatty():
+        raise InputError("--out: a MAT file is not for a terminal. Redirect it, or name a file")
     taken = {"the plant's file": plant_file}
     for option, path in (("--out", options.out), ("--report", options.report)):
         if path is not None:

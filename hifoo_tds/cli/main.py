@@ -2,22 +2,27 @@
 
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+from .._startup import imports_done
+from ..io.formats.filters import filtering
 from ..model.errors import InputError
 from ..synthesis.result import StabilizationError
 from .arguments import parser
 from .terminal import Status, compilation_notice, tell
 
+_running = threading.RLock()  # A command takes over the process's streams and its warnings.
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with `arguments`, by default the process's, and return its exit status."""
-    options = parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings(), compilation_notice():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+        imports_done()
+        options = parser().parse_args(arguments)
+        with _running, _warnings_as_lines(), compilation_notice():
             status = options.run(options)
             sys.stdout.flush()
             return int(status)
@@ -36,3 +41,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         tell("interrupted")
         return Status.INTERRUPTED
     return Status.FAILED
+
+
+@contextmanager
+def _warnings_as_lines() -> Iterator[None]:
+    previous = warnings.showwarning
+    warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+    try:
+        with filtering("default", UserWarning, ".*"):
+            yield
+    finally:
+        warnings.showwarning = previous
