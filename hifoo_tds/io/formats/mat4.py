@@ -38,4 +38,4 @@ def read_v4(data: bytes) -> dict[str, Any]:
         position += _HEADER_BYTES + name + size
     if position > len(data):
         raise corrupt("it ends inside a variable")
-    return plain(loadmat(io.BytesIO(data)))
+    return plain(loadmat(io.BytesIO(data), spmatrix=False))
