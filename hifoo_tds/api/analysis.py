@@ -13,8 +13,8 @@ from ..analysis.spectrum import abscissa
 from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
 from ..analysis.weights import WeightedPlant
-from ..io import as_controller, as_plant, as_system
-from ..io.convert import ControllerLike, PlantLike, SystemLike
+from ..io import as_controller, as_system
+from ..io.convert import ControllerLike, PlantLike, SystemLike, plant_for
 from ..model.algebra import operand
 from ..model.plant import control_path
 from ..model.sharing import in_loop, with_counts
@@ -26,7 +26,9 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
 
     Parameters
     ----------
-    plant : Plant or struct
+    plant : Plant, struct or LTI object
+        If nothing marks its controls and measurements, they are as many of its last inputs and
+        outputs as the controller has.
     controller : Controller, System, design result, struct or gain
 
     Returns
@@ -37,7 +39,7 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
         algebraic states. If a stable loop cancels a weight's poles on the imaginary axis, such as
         that of ``1/s``, the hidden modes are removed.
     """
-    P = as_plant(plant)
+    P = plant_for(plant, controller)
     K = controller if isinstance(controller, System) else as_controller(controller, P)
     return with_counts(WeightedPlant(P).closed(K), [control_path(P), operand(K)], in_loop)
 

@@ -10,7 +10,9 @@ from os import PathLike
 from typing import Any, TypeAlias, TypeVar
 
 from .. import io
-from ..io.convert import ControllerLike, PlantLike
+from ..io.convert import ControllerLike, PlantLike, plant_for, several_controllers
+from ..model.plant import Plant
+from ..model.transfer.tuples import has_lti_form
 from ..synthesis import design as synthesis
 from ..synthesis.batch import design_each
 from ..synthesis.goals import Goal, SearchOptions
@@ -91,6 +93,8 @@ def design(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Callable[[Progress], object] | None = None,
+    nmeas: int | None = None,
+    ncon: int | None = None,
 ) -> DesignResult:
     """Find a controller ``u = +K y`` that strongly stabilises and minimises a closed-loop norm.
 
@@ -143,6 +147,9 @@ def design(
         Runs the starts instead. Work that it loses is done locally.
     progress : callable, optional
         Called now and then with a `Progress`.
+    nmeas, ncon : int, optional
+        For a model whose blocks or groups do not say: its last `nmeas` outputs are measured, and
+        its last `ncon` inputs are the controls. By default, as many as `initial` has.
 
     Returns
     -------
@@ -256,34 +263,40 @@ def _job(
     initial: Initial = None,
     strictly_proper: bool = False,
     options: SearchOptions | None = None,
+    nmeas: int | None = None,
+    ncon: int | None = None,
     **others: Any,
 ) -> tuple[list[Goal], Request]:
     """Convert the arguments of `design`."""
-    goals = _goals(plant)
+
+    def convert(model: PlantLike) -> Plant:
+        if nmeas is None and ncon is None and (starts := several_controllers(initial)):
+            return plant_for(model, starts[0])
+        return io.as_plant(model, nmeas, ncon)
+
+    goals = _goals(plant, convert)
     first = next((goal.plant for goal in goals if not isinstance(goal.plant, str)), None)
     return goals, Request(
-        initial=tuple(io.as_controller(K, first) for K in _listed(initial)),
+        initial=tuple(io.as_controller(K, first) for K in several_controllers(initial, first)),
         strictly_proper=bool(strictly_proper),
         options=options or SearchOptions(),
         **others,
     )
 
 
-def _goals(plant: Goals) -> list[Goal]:
+def _goals(plant: Goals, convert: Callable[[PlantLike], Plant]) -> list[Goal]:
     goals = [item if isinstance(item, Goal) else Goal(item) for item in _listed(plant)]
     # Goals that share a plant keep sharing it, so that it is stabilised once.
     given = {id(goal.plant): goal.plant for goal in goals}
     plants = {
-        key: P if isinstance(P, str) and P == "controller" else io.as_plant(P)
+        key: P if isinstance(P, str) and P == "controller" else convert(P)
         for key, P in given.items()
     }
     return [replace(goal, plant=plants[id(goal.plant)]) for goal in goals]
 
 
-def _listed(value: Any) -> list[Any]:
-    """A list or tuple of models is several; a nested list of numbers is one gain."""
-    if value is None:
-        return []
-    if type(value) in (list, tuple) and not any(isinstance(v, list | int | float) for v in value):
-        return list(value)
-    return [value]
+def _listed(plant: Any) -> list[Any]:
+    """A list or tuple of models is several, unless it is SciPy's form of one."""
+    if type(plant) in (list, tuple) and not has_lti_form(plant):
+        return list(plant)
+    return [] if plant is None else [plant]

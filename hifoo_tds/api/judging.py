@@ -9,7 +9,7 @@ from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.time import simulation
 from ..analysis.time.simulation import TimeResponse
 from ..analysis.time.step_info import StepInfo, step_measures
-from ..io.convert import ControllerLike, SystemLike
+from ..io.convert import ControllerLike, SystemLike, plant_for
 
 
 def step_response(
@@ -143,7 +143,7 @@ def margins(loop: SystemLike, controller: ControllerLike | None = None) -> Margi
     """
     if controller is None:
         return loop_margins(prepare(io.as_system(loop)).small)
-    plant = small_plant(io.as_plant(loop))
+    plant = small_plant(plant_for(loop, controller))
     return loop_margins(loop_transfer(plant, io.as_controller(controller, plant).system))
 
 

@@ -16,6 +16,7 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
 from ..model.transfer.function import Transfer
+from ..model.transfer.tuples import gain_or_system, with_tuples_read
 from ..model.transform import with_ports
 from ..model.weighting import weighted_plant, with_derivatives
 from .design import DesignResult, design, takes_design_options
@@ -68,6 +69,7 @@ def feedback(forward: Operand, backward: Operand = 1, sign: int = -1) -> System:
         It has the states of both, once each, so its stability is that of the loop. A formula such
         as ``G / (1 + G * K)`` can repeat unstable poles instead.
     """
+    forward, backward = _connected([forward, backward])
     return algebra.feedback(_system(forward, "forward"), _system(backward, "backward"), sign)
 
 
@@ -102,7 +104,7 @@ def append(*systems: Operand) -> System:
     -------
     System
     """
-    return algebra.append(_systems(systems))
+    return algebra.append(_systems([gain_or_system(value) for value in systems], connected=False))
 
 
 def augw(
@@ -131,6 +133,7 @@ def augw(
     InputError
         If a weight is unstable or not causal. The message says how to mend it.
     """
+    G, W1, W2, W3 = _connected([G, W1, W2, W3])
     weights = {"W1": W1, "W2": W2, "W3": W3}
     return weighted_plant(_proper(G, "G"), *(_weight(W, name) for name, W in weights.items()))
 
@@ -172,16 +175,26 @@ def mixsyn(
     return design(plant, order, **options)
 
 
-def _systems(values: Sequence[Operand]) -> list[System]:
+def _systems(values: Sequence[Operand], connected: bool = True) -> list[System]:
     if not values:
         raise InputError("expected at least one system, found none")
+    values = _connected(values) if connected else values
     return [_system(value, f"system {k}") for k, value in enumerate(values)]
 
 
+def _connected(values: Sequence[Any]) -> list[Any]:
+    """Read SciPy's tuples, which the sizes of the other systems tell from gains."""
+    return with_tuples_read([None if value is None else _model(value) for value in values])
+
+
 def _system(value: Operand, name: str) -> System:
+    return algebra.operand(_model(value), name)
+
+
+def _model(value: Operand) -> Any:
     is_struct = isinstance(value, np.ndarray) and value.dtype.kind in "VO"
     if isinstance(value, System | Number | list | tuple | np.ndarray) and not is_struct:
-        return algebra.operand(value, name)
+        return value
     return io.as_system(getattr(value, "controller", value))
 
 

@@ -17,9 +17,16 @@ from .system import System
 from .transfer.function import Transfer
 from .transfer.quasi import Quasi
 from .transfer.ratio import Ratio, expand
+from .transfer.tuples import with_tuples_read
 from .transform import selected
 
 _SISO = (1, 1)
+
+
+def operands(*values: Any) -> list[System]:
+    """Return the two sides of an operator as systems. One may be a tuple, as SciPy's are."""
+    has_tuple = any(isinstance(value, tuple) for value in values)
+    return [operand(value) for value in (with_tuples_read(values) if has_tuple else values)]
 
 
 def operand(value: Any, name: str = "operand") -> System:

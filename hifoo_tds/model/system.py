@@ -224,4 +224,4 @@ def sparse_factors(system: System, s: complex) -> Any:
 
 
 def _combine(operation: Callable[[System, System], System], left: Any, right: Any) -> System:
-    return operation(System._algebra.operand(left), System._algebra.operand(right))
+    return operation(*System._algebra.operands(left, right))

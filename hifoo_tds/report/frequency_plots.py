@@ -10,9 +10,9 @@ from .. import io
 from ..analysis.norms.hinf import Norm, hinfnorm
 from ..analysis.robustness.margins import loop_transfer, single_loops
 from ..analysis.sparse.prepared import prepare, small_plant
-from ..io.convert import ControllerLike, SystemLike
+from ..analysis.weights import WeightedPlant
+from ..io.convert import ControllerLike, SystemLike, plant_for
 from ..kernels.jit import Complex, Real
-from ..model.connect.loop import close_loop
 from ..model.errors import InputError
 from ..model.system import System
 from . import sampling
@@ -46,8 +46,8 @@ def plot_sigma(
     if controller is None:
         curves = [(prepare(io.as_system(system)).small, "largest singular value", "C0")]
     else:
-        plant = small_plant(io.as_plant(system))
-        loop = close_loop(plant, io.as_controller(controller, plant))
+        plant = small_plant(plant_for(system, controller))
+        loop = WeightedPlant(plant).closed(io.as_controller(controller, plant))
         curves = [(plant.open_loop, "open loop", GREY), (loop, "closed loop", "C0")]
     norm, ax = hinfnorm(curves[-1][0]), axes(ax)
     systems = [curve[0] for curve in curves]
@@ -165,7 +165,7 @@ def plot_nyquist(
     Axes
     """
     if controller is not None:
-        plant = io.as_plant(loop)
+        plant = plant_for(loop, controller)
         loop = loop_transfer(plant, io.as_controller(controller, plant).system)
     singles, ax = single_loops(_drawn(io.as_system(loop), frequencies)), axes(ax)
 

@@ -10,12 +10,11 @@ from io import BytesIO
 
 import numpy as np
 
-from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
 from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
 from ..analysis.weights import WeightedPlant
-from ..io.convert import PlantLike
+from ..io.convert import PlantLike, plant_for
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
 from ..model.connect.loop import close_loop
@@ -24,6 +23,7 @@ from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError, collected_doubts
 from ..model.plant import Plant, control_path
 from ..model.system import System
+from ..model.transfer.tuples import has_lti_form
 from ..model.transform import with_ports
 from ..synthesis.goals import Goal
 from ..synthesis.result import Design
@@ -87,13 +87,13 @@ def write_report(
     title : str, optional
         Shown as plain text, whatever it holds.
     """
-    given = plant if isinstance(plant, list | tuple) else [plant]
+    given = plant if isinstance(plant, list | tuple) and not has_lti_form(plant) else [plant]
     goals = [item if isinstance(item, Goal) else Goal(item) for item in given]
     real = [
         goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
     ]
     # The design's notes already tell of a projection.
-    plants = [small_plant(io.as_plant(goal.plant), warn=False) for goal in real]
+    plants = [small_plant(plant_for(goal.plant, design), warn=False) for goal in real]
     _check_match(design, real, plants)
     page = _page(design, plants, "Controller design" if title is None else str(title))
     write_atomically(path, page.encode(errors="replace"))
@@ -178,9 +178,7 @@ def _verdict(design: Design) -> str:
 
 
 def _margins(plant: Plant, K: System, label: str) -> str:
-    found = _attempt(
-        lambda: margins_html(loop_margins(loop_transfer(WeightedPlant(plant).feedback, K)))
-    )
+    found = _attempt(lambda: margins_html(loop_margins(loop_transfer(plant, K))))
     return f"<h3>Margins at the controls{label}</h3>{found}"
 
 

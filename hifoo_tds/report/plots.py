@@ -12,6 +12,7 @@ from ..analysis.spectrum.roots import find_roots
 from ..analysis.time.simulation import unit_response
 from ..io.convert import SystemLike
 from ..model.errors import InputError
+from ..model.transfer.tuples import is_lti_tuple
 from ..synthesis.result import Design
 from .canvas import ALERT, GREY, Axes, axes, channel, finish
 from .notebook import objective_title
@@ -39,8 +40,9 @@ def plot_roots(
     -------
     Axes
     """
-    if isinstance(system, np.ndarray | list | tuple) and np.asarray(system).dtype.kind in "iufc":
-        values = np.ravel(system).astype(complex)
+    is_array = isinstance(system, np.ndarray | list | tuple) and not is_lti_tuple(system)
+    if is_array and np.asarray(system).dtype.kind in "iufc":
+        values = np.asarray(system).ravel().astype(complex)
     else:
         prepared = prepare(io.as_system(system))
         values = prepared.recheck_roots(find_roots(prepared.small, min_real, region=region)).values

@@ -9,8 +9,9 @@ from functools import cache
 from threading import Event
 
 import numpy as np
+from numba.core import config
 
-from ..model.errors import warn_of_doubt
+from ..model.errors import InputError, warn_of_doubt
 from ..model.plant import Plant
 from .conclusion import conclude
 from .goals import Goal, SearchOptions
@@ -29,6 +30,10 @@ _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of th
 
 def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | None = None) -> Design:
     """Stabilise, minimise and check; see `hifoo_tds.design`. `interrupt` acts as Ctrl-C."""
+    if vars(config)["DISABLE_JIT"]:
+        raise InputError(
+            "a design needs compiled code, but NUMBA_DISABLE_JIT is set: unset it, or set it to 0"
+        )
     if request.time_limit is not None:
         _compile()
     began = time.time()

@@ -21,6 +21,7 @@ from ..forms.limits import check_states
 from ..forms.scales import frequency_range
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
 from ..spectrum.stability import stability
+from ..weights import WeightedPlant
 from .all_margins import FAINT, Crossings, all_crossings
 from .crossings import Cells, CrossingFinder, Mask, crossovers, tail
 from .disk import DiskMargin, disk_margin
@@ -139,7 +140,7 @@ def _crossing_lines(found: Crossings) -> list[str]:
 def loop_transfer(plant: Plant, controller: System) -> System:
     """Return ``L = -K P22``, the loop opened at the plant's inputs, for negative feedback."""
     check_fit(plant, controller)
-    return -controller * control_path(plant)
+    return -controller * control_path(WeightedPlant(plant).feedback)
 
 
 def single_loops(loop: System) -> list[System]:

@@ -97,7 +97,7 @@ class _Stepper:
         self.problem, self.stages, self.delays = problem, stages, form.delays
         self.A, self.B = form.terms[:, :n, :n], form.terms[:, :n, n:]
         self.mass = (np.arange(n) < form.nd).astype(float)
-        self.nodes = (legendre.legroots([0] * (stages - 1) + [-1, 1]) + 1) / 2
+        self.nodes = (legendre.legroots([0] * (stages - 1) + [-1, 1]).real + 1) / 2
         self.nodes[-1] = 1.0
         self.fit = np.linalg.inv(_basis(self.nodes, stages))
         through_start = np.linalg.inv(_basis(np.r_[0, self.nodes], stages + 1))

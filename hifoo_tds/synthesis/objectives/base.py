@@ -74,6 +74,6 @@ class Objective(ABC):
         if 0 in self.plant.D11.shape:
             raise InputError(
                 f'objective "{self.name}" needs disturbances and performance outputs (B1 and C1), '
-                "but the plant has none; give nmeas and ncon to split an A, B, C, D model, or use "
-                'objective="abscissa", which needs neither'
+                "but the plant has only controls and measurements; give nmeas and ncon to split "
+                'its inputs and outputs, or use objective="abscissa", which needs neither'
             )
