@@ -129,7 +129,7 @@ def read_goals(items: list[Any], given: struct) -> list[ht.Goal]:
         rows.append(("controller", min(minimised or "s"), options.strongstabweight, math.inf))
     return [
         ht.Goal(
-            plant,
+            _without_channels(plant) if letter == "s" else plant,
             objective=OBJECTIVES[letter],
             weight=weight,
             bound=None if bound == math.inf else bound,
@@ -138,6 +138,13 @@ def read_goals(items: list[Any], given: struct) -> list[ht.Goal]:
         )
         for plant, letter, weight, bound in rows
     ]
+
+
+def _without_channels(plant: ht.Plant | str) -> ht.Plant | str:
+    """HIFOO's abscissa counts every mode. Without w and z, none is taken for a weight's."""
+    if isinstance(plant, str):
+        return plant
+    return ht.Plant(**{name: getattr(plant, name) for name in ("E", "A", "B2", "C2", "D22")})
 
 
 def _plant(item: Any, place: str) -> ht.Plant | str:

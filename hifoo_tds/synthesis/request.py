@@ -186,7 +186,7 @@ def _full(
 ) -> Structure:
     ncon, nmeas = scaling.channels.shape
     rolls_off = strictly_proper or model.strictly_proper
-    return full(order, ncon, nmeas, rolls_off, banded=banded, poles=model.frequencies)
+    return full(order, ncon, nmeas, rolls_off, banded=banded, chains=model.chains)
 
 
 def _distinct_plants(goals: Sequence[Objective]) -> list[WeightedPlant]:

@@ -18,15 +18,18 @@ _GROWTH = 3.0  # and is unbounded if it grows by this factor over the decade bey
 
 
 class InternalModel(NamedTuple):
-    """The frequencies of a controller's fixed poles on the axis, and whether it must roll off."""
+    """A controller's fixed poles on the axis, and whether it must roll off.
 
-    frequencies: tuple[float, ...] = ()
+    Each of the `chains` is a frequency and a length. A double integrator is (0, 2).
+    """
+
+    chains: tuple[tuple[float, int], ...] = ()
     strictly_proper: bool = False
 
     @property
     def order(self) -> int:
         """The lowest order of such a controller."""
-        return max(sum(2 if w else 1 for w in self.frequencies), int(self.strictly_proper))
+        return max(sum(n * (2 if w else 1) for w, n in self.chains), int(self.strictly_proper))
 
 
 def internal_model(
@@ -37,8 +40,12 @@ def internal_model(
     for plant in plants:
         frequencies = plant.axis_poles.imag.tolist()
         for w in dict.fromkeys(frequencies):
-            counts = range(frequencies.count(w) + 1)
-            trials = (model._replace(frequencies=model.frequencies + (w,) * n) for n in counts)
+            trials = (
+                model._replace(chains=model.chains + ((w, length),) * (count // length))
+                for count in range(frequencies.count(w) + 1)
+                for length in range(1, max(count, 1) + 1)
+                if count % length == 0
+            )
             model = next((m for m in trials if is_bounded(plant, space_of(m), w)), model)
         if plant.is_improper and not is_bounded(plant, space_of(model), np.inf):
             model = model._replace(strictly_proper=True)
@@ -51,7 +58,7 @@ def is_bounded(plant: WeightedPlant, space: Parametrization, w: float) -> bool:
     x = space.clipped(space.draw(rng, scaling.band[0], 1.0), 0.01)
     loop = close_loop(plant.plant, space.controller(x))
     if w == np.inf:
-        s = _FAR * scaling.high * np.array([1.0, 10.0])
+        s = 1j * _FAR * scaling.high * np.array([1.0, 10.0])
     else:
         s = 1j * w + _NEAR * scaling.band[0] * np.array([1.0, 0.1])
     near, nearer = np.linalg.norm(loop(s), axis=(1, 2))

@@ -135,12 +135,12 @@ def full(
     strictly_proper: bool,
     *,
     banded: bool,
-    poles: Sequence[float] = (),
+    chains: Sequence[tuple[float, int]] = (),
 ) -> Pattern:
     """Return the structure that holds every controller of an order.
 
     If `banded`, A is tridiagonal. That loses no transfer function, and saves most parameters. The
-    first states have fixed `poles` on the imaginary axis, given by their frequencies.
+    first states have fixed poles on the imaginary axis, in `chains` of (frequency, length).
     """
     if isinstance(order, bool) or not isinstance(order, Integral) or not 0 <= order <= 100:
         raise InputError(f"order: expected an integer from 0 to 100, found {order!r}")
@@ -150,11 +150,11 @@ def full(
         )
     A, B, C, D = (np.full((r, c), np.nan) for r in (order, ncon) for c in (order, nmeas))
     A, first = tridiagonal(A) if banded else A, 0
-    for w, before in zip(poles, [None, *poles], strict=False):
+    for w, link in ((w, link) for w, length in chains for link in range(length)):
         own = slice(first, first + (2 if w else 1))
         A[own], A[:, own] = 0.0, 0.0
         A[own, own] = [[0.0, w], [-w, 0.0]] if w else 0.0
-        if w == before:  # The two may form a chain, as a double integrator does.
+        if link:
             A[first - 1, first] = np.nan
         first = own.stop
     return Pattern(A, B, C, None if strictly_proper else D)
