@@ -10,11 +10,11 @@ from io import BytesIO
 
 import numpy as np
 
-from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
 from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
-from ..io.convert import PlantLike
+from ..analysis.weights import WeightedPlant
+from ..io.convert import PlantLike, plant_for
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
 from ..model.connect.loop import close_loop
@@ -23,6 +23,7 @@ from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError, collected_doubts
 from ..model.plant import Plant, control_path
 from ..model.system import System
+from ..model.transfer.tuples import has_lti_form
 from ..model.transform import with_ports
 from ..synthesis.goals import Goal
 from ..synthesis.result import Design
@@ -86,13 +87,13 @@ def write_report(
     title : str, optional
         Shown as plain text, whatever it holds.
     """
-    given = plant if isinstance(plant, list | tuple) else [plant]
+    given = plant if isinstance(plant, list | tuple) and not has_lti_form(plant) else [plant]
     goals = [item if isinstance(item, Goal) else Goal(item) for item in given]
     real = [
         goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
     ]
     # The design's notes already tell of a projection.
-    plants = [small_plant(io.as_plant(goal.plant), warn=False) for goal in real]
+    plants = [small_plant(plant_for(goal.plant, design), warn=False) for goal in real]
     _check_match(design, real, plants)
     page = _page(design, plants, "Controller design" if title is None else str(title))
     write_atomically(path, page.encode(errors="replace"))
@@ -182,8 +183,9 @@ def _margins(plant: Plant, K: System, label: str) -> str:
 
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:
-    loop = close_loop(plant, K)
-    process = -control_path(plant)
+    weighted = WeightedPlant(plant)
+    loop, feedback_loop = weighted.closed(K), close_loop(weighted.feedback, K)
+    process = -control_path(weighted.feedback)
     drawings: dict[str, Callable[[Axes], object]] = {}
     if all(loop.shape):
         drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
@@ -195,7 +197,9 @@ def _loop_figures(plant: Plant, K: Controller) -> list[str]:
     elif all(loop.shape):
         drawings["Step response from w to z."] = lambda ax: plot_step(loop, ax=ax)
     drawings["Nyquist curve at the controls."] = lambda ax: plot_nyquist(plant, K, ax=ax)
-    drawings["The rightmost characteristic roots."] = lambda ax: plot_roots(loop, ax=ax)
+    drawings["The rightmost roots of the feedback loop."] = lambda ax: plot_roots(
+        feedback_loop, ax=ax
+    )
     bode = _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2)
     return [*(_figure(caption, draw) for caption, draw in drawings.items()), bode]
 
