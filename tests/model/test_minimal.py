@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import hifoo_tds as ht
+from hifoo_tds.model.reduction.minimal import is_clearly_minimal
 from hifoo_tds.model.reduction.minimal import minimal
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -167,3 +168,10 @@ def test_a_design_that_fails_on_copies_points_to_minreal():
     plant = ht.Plant.from_system(ht.block([[lag(1), lag(1)], [0, 1], [lag(1), lag(1)]]), 1, 1)
     with pytest.raises(ht.StabilizationError, match="minreal"):
         ht.design(plant, 0, starts=1)
+
+
+def test_a_quick_test_tells_most_minimal_systems_from_all_others():
+    g = ht.System(A=[[[-1, 2], [0, -3]], [[0, 0], [0.5, 0]]], hA=[0, 1], B=[0, 1], C=[1, 0])
+    copies = ht.block([[g * ht.delay(1)], [g * ht.delay(3)]])
+    cancelled = ht.System(A=[[-1, 1], [0, -2]], B=[1, -1], C=[1, 0])
+    assert [is_clearly_minimal(S) for S in (g, copies, cancelled)] == [True, False, False]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eig
 
 from ...kernels.jit import Complex, Real
 from ..connect.assemble import diagonal, transposed
@@ -26,6 +26,7 @@ _NOISE = 1e-14  # The relative error in each entry that a comparison of response
 _OFF_POLE = 0.7316  # An irregular factor, which keeps the test frequencies off the poles.
 _UNDAMPED = 1e-8  # An undamped mode is tested this near its frequency, relatively.
 _STILL = 1e-20  # And one at zero at this share of the fastest rate.
+_CLEAR = 1e-4  # Modes this far apart, and this strongly coupled to the signals, are not hidden.
 
 
 class Minimal(NamedTuple):
@@ -58,6 +59,26 @@ def minimal(system: System, tol: float = TOL) -> Minimal:
                 reduced, parts = smaller if hidden else reduced, parts + hidden
             reduced, original = transposed(reduced), transposed(original)
     return Minimal(reduced if reduced.nstates < system.nstates else system, diagonal(parts))
+
+
+def is_clearly_minimal(system: System) -> bool:
+    """Whether one eigenproblem shows that `minimal` would find nothing, which takes far longer.
+
+    A hidden mode is hidden for any values of the delays' factors, so those at one real s will do.
+    """
+    if system.E != DelayedMatrix.identity(system.nstates):
+        return False
+    s = _OFF_POLE / max(system.delays, default=1.0)
+    A, B, C = (block(s).real for block in (system.A, system.B, system.C))
+    poles, left, right = eig(A, left=True, check_finite=False)
+    gaps = abs(poles[:, None] - poles)[~np.eye(len(A), dtype=bool)]
+    shares = (
+        (gaps, abs(A).max()),
+        (abs(np.einsum("ij,ij->j", left.conj(), right)), 1.0),
+        (abs(left.conj().T @ B).max(axis=1, initial=0.0), abs(B).max(initial=0.0)),
+        (abs(C @ right).max(axis=0, initial=0.0), abs(C).max(initial=0.0)),
+    )
+    return all((part > _CLEAR * whole).all() for part, whole in shares)
 
 
 def _reached(system: System, original: System, tol: float) -> tuple[System, list[System]]:
