@@ -92,9 +92,16 @@ def test_a_system_beyond_the_limit_of_dense_sweeps():
     assert norm.lower <= 2 <= norm.upper
 
 
-def test_the_limit_holds_for_a_delay_of_full_rank():
-    with pytest.raises(ht.InputError, match="low rank"):
-        ht.stability(ht.System(A=[-2 * np.eye(660), rotation(660)], hA=[0, 1]))
+def test_modes_that_share_one_pole_are_not_condensed():
+    assert normalized_form(ht.System(np.full((40, 40), -1.0), hA=1)).condensed is None
+
+
+def test_the_h2_norm():
+    # For x' = a x + b x(t - 1) + w, its square is the delay Lyapunov function at zero.
+    a, b = -1.0, 0.5
+    root = np.sqrt(a**2 - b**2)
+    square = (b * np.sinh(root) / root - 1) / (2 * (a + b * np.cosh(root)))
+    assert ht.h2norm(one_delayed_mode(30, a, b)) == pytest.approx(np.sqrt(square), rel=1e-8)
 
 
 def convection(n=40, speed=0.8):

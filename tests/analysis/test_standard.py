@@ -72,9 +72,9 @@ def test_the_frequency_range():
 
 
 @pytest.mark.parametrize("analysis", ANALYSES)
-@pytest.mark.parametrize(("n", "estimate"), [(2001, r"\d GB"), (1000, r"\d minutes")])
+@pytest.mark.parametrize(("n", "estimate"), [(2101, r"\d GB"), (1000, r"\d minutes")])
 def test_a_large_dense_system_is_refused(analysis, n, estimate):
-    system = ht.System(np.full((n, n), -1.0), np.ones(n), np.ones(n), hA=1)
+    system = ht.System(-np.tri(n), np.ones(n), np.ones(n), hA=1)
     with pytest.raises(ht.InputError, match=f"too large.*{estimate}.*sparse"):
         analysis(system)
 

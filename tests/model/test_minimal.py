@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import hifoo_tds as ht
-from hifoo_tds.model.reduction.minimal import is_clearly_minimal
-from hifoo_tds.model.reduction.minimal import minimal
+from hifoo_tds.model.reduction.minimal import is_clearly_minimal, minimal
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.jit import Real
 from ...model.delayed import DelayedMatrix
 from ..forms.coordinates import balanced
-from ..forms.limits import TINY
+from ..forms.limits import TINY, can_sweep
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm
 from .boxes import Family, bracket
@@ -61,7 +61,8 @@ def _attempts(
         gains = family.gain(found.frequencies)
         order = np.argsort(-gains, kind="stable")
         yield found._replace(frequencies=found.frequencies[order], gains=gains[order])
-    yield level_set_peaks(form, limit, tol, guesses)
+    if can_sweep(form.n, 1):  # Otherwise the Hamiltonian matrix would take minutes too.
+        yield level_set_peaks(form, limit, tol, guesses)
     realizations = balanced(form)
     for better in realizations:
         yield level_set_peaks(better, limit, tol, guesses)

@@ -35,6 +35,7 @@ _ROUNDING = 4 * EPS  # For each term of the products that measure the residual.
 _ACCURATE = 1e-9  # The most by which the residual may couple two modes, beside the faster one.
 _UNAVOIDABLE = 100  # Unless it is within this factor of what rounding the matrix would do.
 _NEAR = 1e-5  # Eliminating a mode this close, relatively, would cost five digits.
+_MOST_KEPT = 100  # Modes with one pole, which all stay in the small matrix near it.
 _BATCH = 2**16  # Entries of the arrays for one batch of points, which should stay in the cache.
 
 
@@ -67,7 +68,7 @@ class CondensedForm:
         """Condense a semi-explicit form, or return None if that is inaccurate or saves little."""
         if (whole := _lifted(terms, n, nd)) is None or (basis := core.basis) is None:
             return None
-        m = basis.count
+        m = basis.modes
         if not _is_small(whole.undelayed.shape, whole.n, m, nd):
             return None
         if (changed := _in_basis(whole, basis)) is None:
@@ -75,6 +76,9 @@ class CondensedForm:
         G, slack = changed
         delayed = np.pad(whole.delayed, ((0, 0), (nd - m, 0), (nd - m, 0)))
         poles, b, c, border = map(np.array, (G.diagonal()[:m], G[:m, m:], G[m:, :m], G[m:, m:]))
+        crowd = (abs(poles[:, None] - poles) <= 2 * _nearness(poles)).sum(axis=1).max()
+        if crowd > min(_BORDER_SHARE * nd, _MOST_KEPT):
+            return None
         return cls(poles, b, c, border, delayed, whole.n - m, nd - m, slack)
 
     @cached_property
@@ -89,8 +93,7 @@ class CondensedForm:
 
     @cached_property
     def _nearness(self) -> Real:
-        sizes = abs(self.poles)
-        return _NEAR * np.maximum(sizes, np.median(sizes) or sizes.max() or 1.0)
+        return _nearness(self.poles)
 
     def at(self, s: Complex) -> Iterator[Elimination]:
         """Eliminate modes at the points `s`, in batches that keep equally many."""
@@ -145,7 +148,7 @@ class Elimination:
 
     def errors(self) -> Real:
         """Bound, to first order, what the slack does to each entry of the small matrices."""
-        form, sizes = self.form, abs(self.fractions)
+        form, sizes = self.form, np.asarray(abs(self.fractions), float)
         seen, driven = (self._reach(block, sizes) for block in (form.c, form.b.T))
         pushed = np.tensordot(driven, form.slack.T, 1)
         return seen @ pushed.swapaxes(1, 2)
@@ -158,6 +161,12 @@ class Elimination:
         np.multiply(abs(block), sizes[:, None], out=reach[:, k:, :m])
         reach[:, k:, m:] = np.eye(own)
         return reach
+
+
+def _nearness(poles: Complex) -> Real:
+    """Return the distance from each pole within which its mode is kept."""
+    sizes = abs(poles)
+    return _NEAR * np.maximum(sizes, np.median(sizes) or sizes.max() or 1.0)
 
 
 def may_condense(terms: Real, n: int, nd: int) -> bool:

@@ -17,11 +17,11 @@ _MOST_MODES = 0.8  # With a smaller share of well-conditioned modes, another sca
 
 
 class Eigenbasis(NamedTuple):
-    """The basis and its inverse. The first `count` columns are eigenvectors."""
+    """The basis and its inverse. The first `modes` columns are eigenvectors."""
 
     right: Complex
     left: Complex
-    count: int
+    modes: int
 
 
 class Core:
@@ -39,14 +39,14 @@ class Core:
     def basis(self) -> Eigenbasis | None:
         """The basis, or None if no well-conditioned one was found."""
         first = _decomposed(self.matrix)
-        if first is not None and first.count >= _MOST_MODES * len(self.matrix):
+        if first is not None and first.modes >= _MOST_MODES * len(self.matrix):
             return first
         if (scale := ungraded(self.matrix)) is None:
             return first
         second = _decomposed(self.matrix * scale / scale[:, None])
-        if second is None or (first is not None and first.count >= second.count):
+        if second is None or (first is not None and first.modes >= second.modes):
             return first
-        return Eigenbasis(scale[:, None] * second.right, second.left / scale, second.count)
+        return Eigenbasis(scale[:, None] * second.right, second.left / scale, second.modes)
 
 
 def _decomposed(matrix: Real) -> Eigenbasis | None:

@@ -86,7 +86,8 @@ def _skeleton(matrix: Real, most: int) -> tuple[Index, Real] | None:
     sizes = abs(rest).max(axis=1, initial=0.0)
     sizes[sizes == 0] = 1.0
     rest /= sizes[:, None]
-    rows, multipliers = [], []
+    rows: list[int] = []
+    multipliers = []
     while rest.size:
         i, j = divmod(int(abs(rest).argmax()), rest.shape[1])
         if abs(rest[i, j]) <= _ROUNDING:

@@ -14,6 +14,7 @@ from ...model.errors import warn_of_doubt
 from ...model.system import System
 from ..bounds.boxes import Family
 from ..bounds.difference import asymptotic_gain, resolvent_bound
+from ..bounds.response import Sampler
 from ..forms.limits import TINY
 from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm, normalized_form
@@ -77,8 +78,9 @@ def integrate(form: SemiExplicitForm, tol: float, budget: int | None = None) -> 
     least = 16 / gaps[gaps * edge > tol].min(initial=np.inf)
     edges, known, estimates = edge * np.append(0, 0.5 ** np.arange(6, -1, -1)), 0.0, []
     nodes = weights = values = np.zeros(0)
+    sampler = Sampler(form)
     for octave in range(_MOST_OCTAVES):
-        *more, budget = _panels(form, edges, tol, known, budget)
+        *more, budget = _panels(sampler, edges, tol, known, budget)
         nodes, weights, values = map(np.append, (nodes, weights, values), more)
         known, edges = float(weights @ values), edges[-1] * np.array([1.0, 2.0])
         if octave < 3:  # The lowest window is still to clear the start of the tail.
@@ -118,18 +120,19 @@ def _path_gaps(form: SemiExplicitForm) -> Real:
 
 
 def _panels(
-    form: SemiExplicitForm, edges: Real, tol: float, known: float, budget: int
+    sampler: Sampler, edges: Real, tol: float, known: float, budget: int
 ) -> tuple[Real, Real, Real, int]:
     """Halve Gauss panels until each is clear of the roots and accurate beside the whole.
 
     Also returns what is left of the budget. If that is negative, some panels are not accurate.
     """
+    form = sampler.form
     poles = Family.along_s(form.characteristic)
     centres, radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
     done = []
     while len(centres):
         nodes, weights = centres[:, None] + radii[:, None] * _NODES, radii[:, None] * _WEIGHTS
-        values = _integrand(form, nodes.ravel()).reshape(nodes.shape)
+        values = (abs(sampler(1j * nodes.ravel())[0]) ** 2).sum(axis=(1, 2)).reshape(nodes.shape)
         parts = (weights * values).sum(axis=1)
         # A Gauss rule is exact to twice the degree, so its error is near the coefficients' square.
         highest = 10 * abs(values @ _HIGHEST).max(1) / (values.mean(1) + TINY)
@@ -145,15 +148,6 @@ def _panels(
         centres, radii = np.append(centres - radii, centres + radii), np.tile(radii, 2)
     nodes, weights, values = (np.concatenate(part) for part in zip(*done, strict=True))
     return nodes, weights, values, budget
-
-
-def _integrand(form: SemiExplicitForm, w: Real) -> Real:
-    n, values = form.n, np.zeros(len(w))
-    for part in _batches(form, len(w)):
-        G = form.matrix(1j * w[part])
-        T = G[:, n:, n:] - G[:, n:, :n] @ np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
-        values[part] = (abs(T) ** 2).sum(axis=(1, 2))
-    return values
 
 
 def _batches(form: SemiExplicitForm, count: int) -> list[slice]:

@@ -38,7 +38,7 @@ def history_size(form: SemiExplicitForm) -> int:
 
 
 def _delayed_signals(form: SemiExplicitForm) -> int:
-    delayed = form.terms[1:].any(axis=0)
+    delayed = np.asarray(form.terms[1:].any(axis=0))
     return int(min(delayed.any(axis=0).sum(), delayed.any(axis=1).sum()))
 
 

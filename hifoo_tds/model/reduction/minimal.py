@@ -66,7 +66,7 @@ def is_clearly_minimal(system: System) -> bool:
 
     A hidden mode is hidden for any values of the delays' factors, so those at one real s will do.
     """
-    if system.E != DelayedMatrix.identity(system.nstates):
+    if DelayedMatrix.identity(system.nstates) != system.E:
         return False
     s = _OFF_POLE / max(system.delays, default=1.0)
     A, B, C = (block(s).real for block in (system.A, system.B, system.C))

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...analysis.bounds.response import Sampler
 from ...analysis.forms.plants import plant_form
 from ...analysis.forms.scales import frequency_range, own_rates
 from ...analysis.forms.semi_explicit import SemiExplicitForm
+from ...analysis.weights import reached
 from ...kernels.jit import Complex, Real
 from ...model.plant import Plant
 
@@ -101,23 +101,16 @@ class Scaling:
 def _gains(path: SemiExplicitForm, s: Complex) -> Real:
     """Return the response's moduli, with zeros for a channel that holds only rounding errors."""
     values, noise = Sampler(path)(s)
-    gains = abs(values)
+    gains = np.asarray(abs(values), float)
     return gains * (gains > _CLEARLY * noise).any(axis=0)
 
 
 def _own_range(form: SemiExplicitForm) -> tuple[float, ...]:
     """Return the range of the states that u drives and y sees; nothing if they have no rate."""
     n, linked = form.n, np.asarray(form.terms.any(axis=0))
-    kept = _reached(linked[:n, :n], linked[:n, n:]) & _reached(linked[:n, :n].T, linked[n:, :n].T)
+    kept = reached(linked[:n, :n], linked[:n, n:]) & reached(linked[:n, :n].T, linked[n:, :n].T)
     rates = own_rates(form.restricted(kept, *np.subtract(linked.shape, n)))
     return (rates.min(), rates.max()) if rates.size else ()
-
-
-def _reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    reached = np.asarray(sources.any(axis=1))
-    while (more := links[:, reached].any(axis=1) & ~reached).any():
-        reached |= more
-    return reached
 
 
 def _levelled(sizes: Real) -> tuple[Real, Real]:

@@ -83,8 +83,8 @@ class Cache:
             shares = abs(_TO_COEFFICIENTS @ values.reshape(*w.shape, -1)) / sizes
             decays = np.fmax(shares.max(axis=2), 0.0)  # Zero where a fixed mode left no sample.
             self._sampled.update(zip(new, zip(values, decays, strict=True), strict=True))
-        values, decays = (np.array(x) for x in zip(*map(self._sampled.get, panels), strict=True))
-        return values, decays
+        known = [self._sampled[panel] for panel in panels]
+        return np.array([pair[0] for pair in known]), np.array([pair[1] for pair in known])
 
     def _regularizing_gain(self) -> Complex:
         """Return zero, unless the plant may have a pole on the axis. Then a small gain helps.
