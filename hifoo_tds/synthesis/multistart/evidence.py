@@ -16,7 +16,7 @@ _IRRELEVANT = 3.0  # An optimum this far above the best level says nothing of be
 _STARTS = 8  # For each optimum that was found.
 # If more than this share of the starts cannot be stabilised, the stable set may be in parts, some
 # of them small. Then it takes so many times more starts.
-_FAILURES, _PARTS = 0.1, 3
+_FAILURES, _PARTS = 0.1, 2
 
 
 def is_confirmed(field: Field) -> bool:

@@ -18,6 +18,7 @@ _FINAL_STAGES, _FINAL_BFGS_STAGES = 20, 4  # BFGS gains less from a further stag
 # A run that needs several stages crawls along a valley. Damping in the loop's own metric allows
 # long steps along it, and plain damping does better elsewhere, so they take turns.
 _PLAIN_EVERY = 3
+_HORIZON = 5  # A finalist goes on if repeating its last gain so often would give it the lead.
 _SHARP = 1e-8  # The tolerance of the first stage.
 _PROGRESS = 0.9  # The share of an order's work that is done when its final begins.
 _AMPLE_PENALTY = 1e4  # The objective no longer counts beside a violation with this factor.
@@ -59,7 +60,7 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
             if run.promise > tolerance
             and (run is leader or run.status != Status.BEATEN)
             and run.gained > patience
-            and (run is leader or left * run.gained > run.merit - leader.merit + TWINS)
+            and (run is leader or min(left, _HORIZON) * run.gained > run.merit - leader.merit + TWINS)
         ]
         if not running or context.is_late:
             break

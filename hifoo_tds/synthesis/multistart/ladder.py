@@ -26,7 +26,7 @@ _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore s
 _WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
 _FEW = 12  # With more parameters than this, an evaluation counts for more in those.
 _ROUNDS = 3
-_NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts of its own.
+_NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts at once.
 _IDLE_ORDERS = 4  # Resonances can need two or three more states before the level falls again.
 _ATTEMPTS = 4  # At stabilising. An order below the requested one gets a single attempt.
 
@@ -118,7 +118,8 @@ def _searched(
     # quicker to find afresh. The record keeps the best of all rounds.
     for _ in range(_ROUNDS if is_adaptive and not space.order else 1):
         if earlier:
-            field = Field(field.problem, random_runs(space, rng, count))
+            plain = replace(field.problem, decay_rate=problem.decay_rate)
+            field = Field(plain, random_runs(space, rng, count))
         field = halved(field, context)
         if is_adaptive:
             field = _with_more_waves(field, context, lower, rng)
@@ -142,7 +143,8 @@ def _with_more_waves(
     """Add starts until there is evidence that the leader is the best that they can find."""
     space, amplified = field.problem.space, np.inf
     for waves in range(1, _MOST_WAVES):
-        if (leader := field.contenders[0]).level < amplified - _NEW_OPTIMUM and not context.is_late:
+        leader = field.contenders[0]
+        if (leader.level < amplified - _NEW_OPTIMUM or waves % 2) and not context.is_late:
             field = with_wave(field, scaled_runs(field.problem, rng, leader), context)
             amplified = leader.level
         # With a lower order to build on, the starts are not random, and their optima say little.

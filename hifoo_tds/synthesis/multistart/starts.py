@@ -11,12 +11,14 @@ from ..request import Request
 from ..structures.parametric import UserFunction
 from ..structures.parametrization import Parametrization
 from .growth import grown_runs, padded
-from .runs import Origin, Run, Status
+from .runs import Origin, Run
 
 DEFAULT_STARTS = 8  # In each wave.
 _GAINS = (0.03, 100.0)  # The loop gains of the random starts, where their dynamics lie.
 _AMPLIFICATIONS = (3.0, 10.0, 30.0, 100.0)  # Of the leader, for the scaled restarts.
-_SCATTER, _TRIES = 0.5, 6  # The spread of the logarithms of their entries, and the draws for each.
+_SCATTER = 0.15  # The spread of the logarithms of their entries.
+# An unstable one is worth stabilising with at least so many entries, and at most so many roots.
+_SEVERAL, _CHEAP = 3, 100
 _WIDE = 4  # Every so many starts, one is drawn from the whole range, that of the weights included.
 
 
@@ -62,18 +64,19 @@ def random_runs(space: Parametrization, rng: np.random.Generator, count: int) ->
 
 
 def scaled_runs(problem: Problem, rng: np.random.Generator, leader: Run) -> list[Run]:
-    """Return stable starts near multiples of a static gain.
+    """Return starts near multiples of a static gain.
 
     An optimum at high gain often has the signs of one at low gain, but few random starts reach it.
     """
-    space, merit, runs = problem.space, problem.plain_merit(), []
-    for factor in () if space.order else _AMPLIFICATIONS:
-        draws = leader.x * factor * np.exp(_SCATTER * rng.normal(size=(_TRIES, space.size)))
-        stable = next((x for x in space.clipped(draws) if merit(x).merit < np.inf), None)
-        if stable is None:
-            break
-        runs.append(Run(stable, leader.frequency, status=Status.RUNNING))
-    return runs
+    space, factors = problem.space, np.array(_AMPLIFICATIONS)[:, None]
+    if space.order:
+        return []
+    scatter = np.exp(_SCATTER * rng.normal(size=(len(factors), space.size)))
+    points = list(space.clipped(leader.x * factors * scatter))
+    if space.size < _SEVERAL or problem.eigenproblem_size > _CHEAP:
+        merit = problem.plain_merit()
+        points = [x for x in points if merit(x).merit < np.inf]
+    return [Run(x, leader.frequency) for x in points]
 
 
 def _perturbed_runs(
