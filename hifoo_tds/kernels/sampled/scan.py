@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import Real, inlined, inner
+from ..jit import Real, inner
 from ..linalg.lanes import LANES
 from .closure import OFF_GRID, probe
 from .derivatives import IS_FLANK
@@ -21,7 +21,7 @@ _SITE_SPACING, _SITE_CHANGE = 1.3, 0.02
 FLANK = 1 / 8  # A peak's flanks lie this share of the distance between its neighbours away.
 
 
-@inlined
+@inner
 def scan(response: Response, space: Workspace, theta: Real, sign: float, share: float) -> int:
     """Sample the loop into ``space.trace``. Return the number of samples, or 0 if it is unstable.
 
@@ -51,7 +51,7 @@ def scan(response: Response, space: Workspace, theta: Real, sign: float, share: 
     return count if stable else 0
 
 
-@inlined
+@inner
 def choose_sites(
     response: Response, space: Workspace, theta: Real, count: int, share: float
 ) -> tuple[float, Real]:
@@ -101,7 +101,7 @@ def choose_sites(
     return peak, sites
 
 
-@inlined
+@inner
 def _zoom(
     response: Response, space: Workspace, theta: Real, i: int, rival: float
 ) -> tuple[float, float]:

@@ -1,0 +1,1 @@
+"""How kernels are compiled, kept on disk and shared among processes."""
