@@ -6,12 +6,13 @@ they run five to ten times faster. A pack is real or complex, mixes with plain n
 """
 
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from ..jit import Real
 
@@ -55,15 +56,7 @@ def _vectorized(formula: Any, result: Any = None) -> Any:
     """
 
     def typed(*kinds: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            operands = (_parts(context, builder, *pair) for pair in zip(kinds, values, strict=True))
-            re, im = formula(builder, *operands)
-            if im is None:
-                return re
-            return builder.insert_value(builder.insert_value(_PAIR(ir.Undefined), re, 0), im, 1)
-
-        is_complex = any(kind == _COMPLEX or isinstance(kind, types.Complex) for kind in kinds)
-        return (result or (_COMPLEX if is_complex else _REAL))(*kinds), generate
+        return (result or _common(*kinds))(*kinds), partial(_generate, formula)
 
     # Numba reads the number of arguments from the signature.
     return intrinsic(
@@ -73,6 +66,19 @@ def _vectorized(formula: Any, result: Any = None) -> Any:
             3: lambda _, a, b, c: typed(a, b, c),
         }[formula.__code__.co_argcount - 1]
     )
+
+
+def _common(*kinds: Any) -> Any:
+    is_complex = any(kind == _COMPLEX or isinstance(kind, types.Complex) for kind in kinds)
+    return _COMPLEX if is_complex else _REAL
+
+
+def _generate(formula: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pairs = zip(signature.args, values, strict=True)
+    re, im = formula(builder, *(_parts(context, builder, *pair) for pair in pairs))
+    if im is None:
+        return re
+    return builder.insert_value(builder.insert_value(_PAIR(ir.Undefined), re, 0), im, 1)
 
 
 def _parts(context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
@@ -139,13 +145,14 @@ any_positive = _vectorized(_any_positive, types.boolean)
 
 
 def _define(symbol: Any, formula: Any) -> None:
-    function = _vectorized(formula)
+    """Extend an operator to packs. With `overload`, each mix of types would be compiled apart."""
 
-    @overload(symbol, jit_options={"fastmath": {"contract"}})
-    def for_packs(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
-        if isinstance(a, _PackType) or isinstance(b, _PackType):
-            return lambda a, b: function(a, b)
-        return None
+    def result(a: Any, b: Any) -> Any:
+        return _common(a, b) if isinstance(a, _PackType) or isinstance(b, _PackType) else None
+
+    type_callable(symbol)(lambda _: result)
+    for kinds in (_PackType, _PackType), (_PackType, types.Number), (types.Number, _PackType):
+        lower_builtin(symbol, *kinds)(lambda *call: _generate(formula, *call))
 
 
 _define(operator.add, _add)
