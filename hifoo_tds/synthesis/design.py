@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache
 from threading import Event
 
 import numpy as np
@@ -16,13 +14,15 @@ from ..model.plant import Plant
 from .conclusion import conclude
 from .goals import Goal, SearchOptions
 from .large import has_large_plant, projected, rechecked
+from .multistart.blas import one_blas_thread
 from .multistart.context import Context, Field
 from .multistart.ladder import climb
 from .multistart.record import Record
 from .multistart.refinement import polish, with_gentlest
-from .multistart.workers import Workers, one_blas_thread
+from .multistart.workers import Workers, clock
 from .request import Request, formulate, resolved
 from .result import Design, Progress
+from .second_core import compiling_on_two_cores
 
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
 _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of the plant.
@@ -30,9 +30,13 @@ _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of th
 
 def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | None = None) -> Design:
     """Stabilise, minimise and check; see `hifoo_tds.design`. `interrupt` acts as Ctrl-C."""
-    if request.time_limit is not None:
-        _compile()
-    began = time.time()
+    goals = resolved(given_goals, request.objective)
+    objectives = list(dict.fromkeys(goal.name for goal in goals))
+    if request.time_limit is not None and request.executor is not None:
+        # The clock does not stop while the executor's processes compile, so fill the cache first.
+        with compiling_on_two_cores(objectives, request.method, request.workers):
+            rehearse(objectives, request.method)
+    began = clock()
     limit = np.inf if request.time_limit is None else request.time_limit
 
     done = 0.0
@@ -41,10 +45,9 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
         nonlocal done
         done = max(done, fraction)  # A further wave of starts does not set the progress back.
         if request.progress is not None:
-            request.progress(Progress(phase, done, best, time.time() - began))
+            request.progress(Progress(phase, done, best, clock() - began))
 
-    with one_blas_thread():
-        goals = resolved(given_goals, request.objective)
+    with one_blas_thread(), compiling_on_two_cores(objectives, request.method, request.workers):
         problem, options = formulate(projected(goals), request), request.options
         if any(map(has_large_plant, goals)):
             options = replace(options, norm_tol=_PROJECTION_TOL)
@@ -60,9 +63,7 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
         result = rechecked(result, goals)
     if not result.certified:
         warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=3)
-    return replace(
-        result, seconds=time.time() - began, seed=request.seed, settings=request.settings()
-    )
+    return replace(result, seconds=clock() - began, seed=request.seed, settings=request.settings())
 
 
 def _concluded(field: Field, context: Context, request: Request) -> Design:
@@ -79,8 +80,11 @@ def _concluded(field: Field, context: Context, request: Request) -> Design:
         return conclude(chosen, request)
 
 
-@cache
-def _compile() -> None:
-    """Compile the kernels on a tiny design, so that a time limit is not spent on them."""
-    plant = Plant(A=-1, B1=1, B2=1, C1=1, C2=1, D12=1, D21=1)
-    design([Goal(plant)], Request(starts=1, options=SearchOptions(max_iterations=2), workers=1))
+def rehearse(objectives: Iterable[str], method: str) -> None:
+    """Run a tiny design for each objective, only for the kernels that it calls."""
+    signals = {"B1": [[1, 0]], "C1": [[1], [0]], "D12": [[0], [1]], "D21": [[0, 1]]}
+    plant = Plant(A=-1, B2=1, hB2=0.1, C2=1, **signals)
+    options = SearchOptions(max_iterations=2, norm_tol=0.1, polish=False)
+    request = Request(order=1, method=method, starts=1, options=options, workers=1)
+    for objective in objectives:
+        design([Goal(plant, objective)], request)

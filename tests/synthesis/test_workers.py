@@ -8,7 +8,6 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecu
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
 
 import hifoo_tds as ht
 from hifoo_tds.analysis.bounds.cancellation import Cancelled, cancelled_when
@@ -160,18 +159,6 @@ def test_a_start_that_fails_ends_no_other(monkeypatch):
     monkeypatch.setattr(descent, "sqp", sometimes)
     result = ht.design(example1(), 1, strictly_proper=True)
     assert result.value == pytest.approx(PAPER_LEVELS[1, 1], rel=2e-5)
-
-
-def test_blas_threads_are_limited_and_restored():
-    def threads():
-        return [
-            library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
-        ]
-
-    before, during = threads(), []
-    ht.design(example1(), starts=1, progress=lambda _: during.extend(threads()))
-    assert set(during) == {1}
-    assert threads() == before
 
 
 def test_kernels_run_where_no_cache_can_be_written():

@@ -7,16 +7,13 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
+from ...kernels.compilation.progress import seconds_compiling
 from ..problem import Problem
+from .blas import one_blas_thread
 from .runs import Run
 
 logger = logging.getLogger(__name__)
@@ -26,35 +23,16 @@ Task = Callable[..., Run]
 _POLL = 0.2  # Seconds. Without a timeout, a wait on Windows would not see Ctrl-C.
 _LATE_RESULTS = 0.5  # Seconds after the deadline for which an executor's results are awaited.
 
-_lock = threading.Lock()
-_users: list[Any] = []
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS to one thread while any design runs.
-
-    The starts use the cores, and results must not depend on how many there are.
-    """
-    with _lock:
-        _users.append(None if _users else _libraries().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            if (limit := _users.pop()) is not None:
-                limit.restore_original_limits()
-
 
 def default_workers() -> int:
     """Return one for each core that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 16)
+
+
+def clock() -> float:
+    """Return the time in seconds, on a clock that stands still while kernels are compiled."""
+    return time.time() - seconds_compiling()
 
 
 @dataclass(frozen=True)
@@ -68,7 +46,10 @@ class Deadline:
 
 
 class Workers:
-    """Improves many runs. The outcome does not depend on who does the work."""
+    """Improves many runs. The outcome does not depend on who does the work.
+
+    The `deadline` is a time of the `clock`.
+    """
 
     def __init__(
         self,
@@ -78,12 +59,12 @@ class Workers:
         interrupt: threading.Event | None,
     ) -> None:
         self.count = count or default_workers()
-        self.foreign, self.deadline = executor, Deadline(deadline)
+        self.foreign, self.deadline = executor, deadline
         self.threads = ThreadPoolExecutor(self.count, "hifoo-tds")
         self.interrupt, self._closing = interrupt or threading.Event(), False
 
     def should_stop(self) -> bool:
-        return self._closing or self.interrupt.is_set() or self.deadline()
+        return self._closing or self.interrupt.is_set() or clock() >= self.deadline
 
     def close(self) -> None:
         """Make the threads leave their runs as they are."""
@@ -100,11 +81,13 @@ class Workers:
 
         def work(run: Run) -> None:
             if not self.should_stop():
-                done[run] = task(problem, run, *more, self.should_stop)
+                with one_blas_thread():
+                    done[run] = task(problem, run, *more, self.should_stop)
 
         try:
             if self.foreign is not None:
-                jobs = {run: _Job(task, problem, run, *more, self.deadline) for run in runs}
+                deadline = Deadline(self.deadline + seconds_compiling())
+                jobs = {run: _Job(task, problem, run, *more, deadline) for run in runs}
                 self._elsewhere(self.foreign, jobs, done)
             left = [run for run in runs if run not in done]
             # Work on small matrices holds the interpreter, and threads would only contend for it.
@@ -123,11 +106,11 @@ class Workers:
 
     def _elsewhere(self, executor: Executor, jobs: dict[Run, _Job], done: dict[Run, Run]) -> None:
         """Send the jobs to the user's executor, and add to `done` those that it does not lose."""
-        futures, last_call = {}, Deadline(self.deadline.when + _LATE_RESULTS)
+        futures, last_call = {}, self.deadline + _LATE_RESULTS
         try:
             for run, job in jobs.items():
                 futures[executor.submit(job.work)] = run
-            while wait(futures, _POLL).not_done and not last_call():
+            while wait(futures, _POLL).not_done and clock() < last_call:
                 pass
         except BrokenExecutor as error:
             logger.warning("the executor is broken, so its work is done here: %s", error)
