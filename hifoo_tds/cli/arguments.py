@@ -10,7 +10,7 @@ from typing import Any
 from ..analysis.norms.hinf import METHODS as NORM_METHODS
 from ..synthesis.objectives import OBJECTIVES
 from ..synthesis.request import METHODS as DESIGN_METHODS
-from . import analyse, design, info, reproduce
+from . import analyse, compile, design, info, reproduce
 
 
 def parser() -> argparse.ArgumentParser:
@@ -39,6 +39,8 @@ def parser() -> argparse.ArgumentParser:
     add = command("reproduce", reproduce.run, "repeat the published designs")
     add("benchmark", nargs="?", metavar="FILE", help="the authors' benchmark_data.mat, for 15 more")
     _seed(add)
+    add = command("compile", compile.run, "compile the numerical kernels now, not on first use")
+    add("--workers", type=_integer(1), metavar="N", help="1 keeps the work in one process")
     return root
 
 
