@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from threading import Event
 
 import numpy as np
 
-from ..model.errors import AccuracyWarning
+from ..model.errors import warn_of_doubt
 from ..model.plant import Plant
 from .conclusion import conclude
 from .goals import Goal, SearchOptions
@@ -62,7 +61,7 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
             workers.close()
         result = rechecked(result, goals)
     if not result.certified:
-        warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=3)
+        warn_of_doubt("; ".join(result.notes), stacklevel=3)
     return replace(result, seconds=clock() - began, seed=request.seed, settings=request.settings())
 
 

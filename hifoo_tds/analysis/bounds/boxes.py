@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,6 @@ from .cancellation import check_cancelled
 
 RESOLUTION = 1e-15  # A box this narrow beside its centre is a few floating-point numbers wide.
 _FIRST_BATCH = 1024  # Boxes between two sortings. It grows, so that sorting stays a small part.
-_MOST_PIECES = 8  # Of one box at a time, since the number wanted is only an estimate.
 _FAIR_TRIAL = 5000  # Boxes to try before concluding that rounding errors swamp the gain.
 
 
@@ -52,6 +51,9 @@ class Family:
 
     form: SemiExplicitForm
     rates: Real
+
+    first_pieces: ClassVar = 1  # Of each octave, at the start of a sweep.
+    most_pieces: ClassVar = 8  # Of one box at a time, since the number wanted is only an estimate.
 
     def __post_init__(self) -> None:
         check_sweep_size(max(self.form.terms.shape[1:]), len(self.form.delays))
@@ -134,12 +136,15 @@ def bracket(
             # The excess falls with the square of the width.
             wanted = np.sqrt(excess / np.maximum(level - found.gain, 0.0))
         upper = max(upper, float(bound[~split].max(initial=0.0)))
-        # If the gain is at the level of rounding, no effort would close the bracket.
-        least_noise = found.noise[found.reliable].min(initial=np.inf)
-        drowned = spent > _FAIR_TRIAL and least_noise > tol * lower
+        if len(c) == len(centres) and not split.any():
+            centres, bounds = centres[:0], bounds[:0]
+            break
+        if spent > _FAIR_TRIAL:
+            # If the gain is at the level of rounding, no effort would close the bracket.
+            drowned = found.noise[found.reliable].min(initial=np.inf) > tol * lower
         # A box that has no bound yet gets one once its spread is below 1.
         pieces = np.ceil(np.where(np.isinf(bound), 2 * found.spread, 1.3 * wanted))
-        counts = np.maximum(np.fmin(pieces[split], _MOST_PIECES), 2).astype(int)
+        counts = np.maximum(np.fmin(pieces[split], family.most_pieces), 2).astype(int)
         c, r = subdivide(c[split], r[split], counts, np.argmax(r[split] * weights, axis=1))
 
         waiting = bounds[batch:] > level
