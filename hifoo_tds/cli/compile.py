@@ -39,6 +39,7 @@ def _call_every_kernel() -> None:
     """Run tiny jobs. The designs come late, as the helper process is working on their kernels."""
     system = System(A=-1, hA=1, B=1, C=1)  # It has a resonance.
     roots(system)
+    hinfnorm(System(A=[[0, 1], [-1, -1]], B=[[0], [1]], C=[[1, 0]]))  # It has no delay.
     for method in METHODS:
         hinfnorm(system, method=method)
     bfgs(lambda x: (float(x @ x), 2 * x), [1.0])
