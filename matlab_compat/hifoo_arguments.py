@@ -121,15 +121,15 @@ def read_goals(items: list[Any], given: struct) -> list[ht.Goal]:
     for plant, letter in zip(plants, letters, strict=True):
         if letter in "ht" and not isinstance(plant, str) and 0 in plant.D11.shape:
             raise InputError(
-                f"fun: {letter!r} needs a plant with B1 and C1, found one without; "
-                "'s', 'r', 'p' and '+' need neither"
+                f"fun: {letter!r} needs a plant with B1 and C1 beside B2 and C2, found one "
+                "without; 's', 'r', 'p' and '+' need neither"
             )
     rows = list(zip(plants, letters, weights, bounds, strict=True))
     if options.strongstab:
         rows.append(("controller", min(minimised or "s"), options.strongstabweight, math.inf))
     return [
         ht.Goal(
-            plant,
+            _without_channels(plant) if letter == "s" else plant,
             objective=OBJECTIVES[letter],
             weight=weight,
             bound=None if bound == math.inf else bound,
@@ -138,6 +138,13 @@ def read_goals(items: list[Any], given: struct) -> list[ht.Goal]:
         )
         for plant, letter, weight, bound in rows
     ]
+
+
+def _without_channels(plant: ht.Plant | str) -> ht.Plant | str:
+    """HIFOO's abscissa counts every mode. Without w and z, none is taken for a weight's."""
+    if isinstance(plant, str):
+        return plant
+    return ht.Plant(**{name: getattr(plant, name) for name in ("E", "A", "B2", "C2", "D22")})
 
 
 def _plant(item: Any, place: str) -> ht.Plant | str:
