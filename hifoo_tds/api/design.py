@@ -120,16 +120,16 @@ def design(
         Further starts. One that fits the structure is never made worse, except by `slack`. A lower
         order is grown, and a higher one truncated.
     starts : int, optional
-        The number of random starts at each order. By default they come in waves of eight, until
-        several reach the best level.
+        The number of random starts at each order. By default they come in waves, until there
+        are enough for the number of optima that they find.
     seed : int
         The same seed gives the same controller, for any number of workers.
     time_limit : float, optional
         Seconds, not counting first-time compilation. Then, as on Ctrl-C, the best checked
         controller so far is returned.
     decay_rate : float, optional
-        Keep every closed-loop root left of ``-decay_rate``. The default is a millionth of the
-        plant's slowest rate, where the plant allows that.
+        Keep every root of the feedback loop left of ``-decay_rate``; the poles of weights do not
+        count. The default is a millionth of the plant's slowest rate, where the plant allows that.
     slack : float, optional
         Return the gentlest controller whose value is within this share of the best one found,
         such as 0.01. Gentlest means with the smallest entries, each relative to its typical size.
@@ -143,6 +143,7 @@ def design(
     options : SearchOptions, optional
     workers : int, optional
         The most threads; by default one for each core. Only heavy evaluations use several.
+        With 1, first-time compilation starts no helper process either.
     executor : concurrent.futures.Executor, optional
         Runs the starts instead. Work that it loses is done locally.
     progress : callable, optional

@@ -19,6 +19,7 @@ from ..model.transfer.function import Transfer
 from ..model.transfer.tuples import gain_or_system, with_tuples_read
 from ..model.transform import with_ports
 from ..model.weighting import weighted_plant, with_derivatives
+from ..synthesis.second_core import compiling_on_two_cores
 from .design import DesignResult, design, takes_design_options
 
 Operand: TypeAlias = SystemLike | ControllerLike  # The second brings in numbers and design results.
@@ -165,14 +166,18 @@ def mixsyn(
     DesignResult
         Its controller acts on the error, ``u = K (r - y)``, so the loop is ``feedback(G * K)``.
     """
-    plant = augw(G, W1, W2, W3)
-    if order is None and options.get("structure") is None and options.get("initial") is None:
-        order = (
-            int(np.linalg.matrix_rank(plant.E.undelayed))
-            if WeightedPlant(plant).is_improper
-            else plant.nstates
-        )
-    return design(plant, order, **options)
+    # The check of the weights is the first to need a kernel.
+    with compiling_on_two_cores(["hinf"], "cached", options.get("workers")):
+        plant = augw(G, W1, W2, W3)
+        if order is None and options.get("structure") is None and options.get("initial") is None:
+            order = _full_order(plant)
+        return design(plant, order, **options)
+
+
+def _full_order(plant: Plant) -> int:
+    """Count the plant's states. An improper weight has some that only hold a signal."""
+    is_improper = WeightedPlant(plant).is_improper
+    return int(np.linalg.matrix_rank(plant.E.undelayed)) if is_improper else plant.nstates
 
 
 def _systems(values: Sequence[Operand], connected: bool = True) -> list[System]:

@@ -29,9 +29,10 @@ class Design:
         Where the H-infinity norm is reached; inf at the high-frequency limit, NaN for other
         objectives.
     abscissa : float
-        The strong spectral abscissa of the closed loop; the largest, if there are several.
+        The strong spectral abscissa of the feedback loop, without the poles of weights; the
+        largest, if there are several loops.
     stable : bool
-        Whether every closed loop is strongly stable.
+        Whether every feedback loop is strongly stable.
     certified : bool
         Whether every root count was completed and every bracket closed. If not, see `notes`.
     values : tuple of float

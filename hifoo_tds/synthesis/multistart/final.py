@@ -60,7 +60,9 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
             if run.promise > tolerance
             and (run is leader or run.status != Status.BEATEN)
             and run.gained > patience
-            and (run is leader or min(left, _HORIZON) * run.gained > run.merit - leader.merit + TWINS)
+            and (
+                run is leader or min(left, _HORIZON) * run.gained > run.merit - leader.merit + TWINS
+            )
         ]
         if not running or context.is_late:
             break
