@@ -79,7 +79,7 @@ def conclude(context: Context, request: Request) -> Design:
         active=tuple(i for i in active_goals(problem, checked) if i < count),
     )
     pairs = zip(problem.goals, checked.loops, strict=True)
-    if not all(loop.decays(decay_rate) for goal, loop in pairs if goal.bound is None):
+    if not all(loop.feedback.decays(decay_rate) for goal, loop in pairs if goal.bound is None):
         error = _failure(problem, run.x, stopped, decay_rate)
         error.result = result
         raise error
@@ -91,7 +91,7 @@ def _rightmost(record: Record, loop: TrueLoop) -> Rightmost:
         with record.cancellation():
             return loop.rightmost
     except Cancelled:
-        return rightmost(loop.feedback, strong=True, budget=1)
+        return rightmost(loop.feedback.form, strong=True, budget=1)
 
 
 def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> StabilizationError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -109,7 +110,7 @@ class Problem:
         barriers = tuple(gain_term(barrier_loop(plant, space), space, -rate) for plant in plants)
         return replace(self, barriers=barriers, decay_rate=rate).referenced(self.reference)
 
-    @property
+    @cached_property
     def needs_barriers(self) -> bool:
         """Whether the goals alone would not notice a root that crosses the line."""
         watched = [goal for goal, pairs in zip(self.goals, self.terms, strict=True) if pairs]
@@ -117,7 +118,11 @@ class Problem:
 
     def for_run(self, *, guarded: bool) -> Problem:
         """Leave out the barriers, unless the run or the problem needs them."""
-        return self if guarded or self.needs_barriers else replace(self, barriers=())
+        return (
+            self
+            if guarded or not self.barriers or self.needs_barriers
+            else replace(self, barriers=())
+        )
 
     def resized(self, space: Parametrization) -> Problem:
         """Return the problem for controllers of another order."""

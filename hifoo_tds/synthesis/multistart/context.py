@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..goals import SearchOptions
 from ..problem import Problem
 from .record import Record
@@ -56,12 +58,15 @@ class Field(NamedTuple):
         The runs that go on, the best first, and all the others.
     least_weight
         Of the regularization. It rises when a leader fails its check.
+    bar
+        The lowest level that a leader has reached since the problem last changed.
     """
 
     problem: Problem
     contenders: Sequence[Run]
     dropped: Sequence[Run] = ()
     least_weight: float = 0.0
+    bar: float = np.inf
 
     @property
     def runs(self) -> list[Run]:

@@ -14,8 +14,8 @@ from .runs import SURE, Run
 _WITNESSES, _ALIKE = 3, 3e-3  # So many runs confirm an optimum, if their levels are this close.
 _IRRELEVANT = 3.0  # An optimum this far above the best level says nothing of better ones.
 _STARTS = 8  # For each optimum that was found.
-# If more than this share of the starts cannot be stabilised, the stable set may be in parts, some
-# of them small. Then it takes so many times more starts.
+# If more than this share of a static gain's starts cannot be stabilised, the stable set may be in
+# parts, some of them small. Then it takes so many times more starts.
 _FAILURES, _PARTS = 0.1, 2
 
 
@@ -28,7 +28,8 @@ def is_confirmed(field: Field) -> bool:
 def is_explored(field: Field) -> bool:
     """Whether the random starts are many enough for the number of optima that they found."""
     runs = [run for run in field.runs if run.origin is not None]
-    is_split = sum(run.merit == np.inf for run in runs) > _FAILURES * len(runs)
+    failures = sum(run.merit == np.inf for run in runs)
+    is_split = not field.problem.space.order and failures > _FAILURES * len(runs)
     return len(runs) >= _STARTS * _optima(runs) * (_PARTS if is_split else 1)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..objectives.true_loop import TrueLoop
+from ..objectives.true_loop import FeedbackLoop
 from ..problem import Problem
 from ..verification.checks import Verification
 from .context import Context, Field
@@ -37,7 +37,7 @@ def with_leader_checked(field: Field, context: Context, check: Check) -> tuple[F
             return field, True
     if (checked is None or not checked.is_finite) and not context.is_late:
         field = _retreated(field, context)
-    return field, False
+    return field._replace(bar=np.inf), False
 
 
 def _retreated(field: Field, context: Context) -> Field:
@@ -59,10 +59,9 @@ def _is_barely_stable(problem: Problem, checked: Verification, rate: float) -> b
     """Whether the leader is slower than the default decay rate, which the reference keeps."""
     if not rate or problem.decay_rate or problem.reference is None:
         return False
-    pairs = [p for p in zip(problem.goals, checked.loops, strict=True) if p[0].needs_stability]
-    near = [loop for _, loop in pairs if loop.verdict.verdict in ("stable", "marginal")]
-    if all(loop.decays(rate) for loop in near):
+    pairs = zip(problem.goals, checked.loops, strict=True)
+    loops = dict.fromkeys(loop.feedback for goal, loop in pairs if goal.needs_stability)
+    if all(loop.decays(rate) for loop in loops if loop.verdict.verdict in ("stable", "marginal")):
         return False
     reference = problem.space.controller(problem.reference)
-    loops = (TrueLoop(goal.weighted, reference, loop.tol, loop.budget) for goal, loop in pairs)
-    return all(loop.decays(rate) for loop in loops)
+    return all(FeedbackLoop(loop.plant, reference).decays(rate) for loop in loops)

@@ -77,6 +77,6 @@ def _within_bounds(field: Field, context: Context, patience: float) -> Field:
         is_futile = penalty > _AMPLE_PENALTY and excess > (1 - TWINS) * before
         if is_futile or penalty > options.penalty_max:
             break
-        stricter = field._replace(problem=replace(field.problem, penalty=penalty))
+        stricter = field._replace(problem=replace(field.problem, penalty=penalty), bar=np.inf)
         field, before = _settled(stricter, context, patience), excess
     return field

@@ -18,7 +18,7 @@ from .runs import Run, Stage, Status
 # A strong regularization keeps a start from running to high gain before it has found the direction.
 _STAGES = ((8, 3e-3, 0.7), (8, 3e-3, 0.5), (12, 1e-3, 0.3), (16, 1e-3, 0.0))
 ORDINARY_SIZE = 3.0  # In these stages it begins sooner, too: at this multiple of the typical size.
-_CHECKED_STAGE = 1  # After it the leader is checked, so that the caches learn early.
+_CHECKED_STAGE = 1  # After it the first wave's leader is checked, so the caches learn early.
 _ROUGH_TOLERANCE = 1e-5  # Enough to tell the optima apart.
 _FINALISTS, _MOST_FINALISTS = 3, 5  # Of one wave of starts, and of all waves together.
 TWINS = 1e-4  # Runs whose merits have settled this close together have found the same optimum.
@@ -27,14 +27,14 @@ _MOST_HOPE = 0.3  # A run is credited with repeating its last stage's gain, up t
 
 def halved(field: Field, context: Context) -> Field:
     """Run the stages, and return the finalists."""
-    entrants = len(field.contenders)
+    entrants, is_first = len(field.contenders), not any(run.iterations for run in field.dropped)
     for number, (steps, weight, share) in enumerate(_STAGES):
         regularization = Regularization(max(weight, field.least_weight), ordinary=ORDINARY_SIZE)
         stage = Stage(steps, regularization, _ROUGH_TOLERANCE)
         field = after_stage(field, context, stage, number / (len(_STAGES) + 1))
         if context.is_late:
             break
-        if number == _CHECKED_STAGE and not field.problem.is_exact:
+        if number == _CHECKED_STAGE and is_first and not field.problem.is_exact:
             field, _ = with_leader_checked(field, context, Check.PROVISIONAL)
         field = _survivors(field, max(_FINALISTS, round(share * entrants)))
     return field
@@ -60,12 +60,12 @@ def after_stage(
     """Advance the `chosen` contenders, by default all. Add the barriers if a run needs them."""
     problem, chosen = field.problem, field.contenders if chosen is None else chosen
     context.report("minimising", fraction, field.contenders[0].value)
-    stage = stage._replace(
-        bar=min((run.level for run in field.runs if run.merit < np.inf), default=np.inf)
+    runs = context.workers.map(
+        advanced, problem, chosen, stage._replace(bar=field.bar), context.options
     )
-    runs = context.workers.map(advanced, problem, chosen, stage, context.options)
     resting = [run for run in field.contenders if run not in chosen]
-    field = field._replace(contenders=sorted([*resting, *runs], key=lambda run: run.merit))
+    contenders = sorted([*resting, *runs], key=lambda run: run.merit)
+    field = field._replace(contenders=contenders, bar=min(field.bar, contenders[0].level))
     context.record.remember(field.problem, field.runs)
     blocked = [run for run in runs if run.status == Status.BLOCKED]
     if not blocked or context.is_late:

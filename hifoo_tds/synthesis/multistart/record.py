@@ -66,9 +66,10 @@ class Record:
     def verify(self, problem: Problem, run: Run, check: Check = Check.QUICK) -> Verification | None:
         """Check a run's controller on the true loops, and keep it if they are stable."""
         tol, budget = (self.norm_tol, None) if check is Check.FULL else (_QUICK_TOL, _QUICK_BUDGET)
+        known = [loop.feedback for last in self.candidates[-1:] for loop in last.verification.loops]
         try:
             with self.cancellation():
-                verification = Verification.of(problem, run.x, tol, budget)
+                verification = Verification.of(problem, run.x, tol, budget, known)
         except (InputError, np.linalg.LinAlgError, Cancelled) as error:
             logger.info("a controller could not be checked: %r", error)
             return None

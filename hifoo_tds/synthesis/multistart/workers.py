@@ -81,8 +81,7 @@ class Workers:
 
         def work(run: Run) -> None:
             if not self.should_stop():
-                with one_blas_thread():
-                    done[run] = task(problem, run, *more, self.should_stop)
+                done[run] = task(problem, run, *more, self.should_stop)
 
         try:
             if self.foreign is not None:
@@ -95,7 +94,7 @@ class Workers:
                 for run in left:
                     work(run)
             else:
-                futures = [self.threads.submit(work, run) for run in left]
+                futures = [self.threads.submit(one_blas_thread()(work), run) for run in left]
                 while wait(futures, _POLL).not_done:
                     pass
                 for future in futures:

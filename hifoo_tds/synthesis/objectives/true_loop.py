@@ -16,6 +16,7 @@ from ...analysis.weights import WeightedPlant
 from ...kernels.jit import Complex
 from ...model.connect.loop import close_loop
 from ...model.controller import Controller
+from ...model.plant import Plant
 from ...model.system import System
 
 NO_POINTS = np.zeros(0, complex)
@@ -46,6 +47,28 @@ class Finding(NamedTuple):
         return cls(value, lower, upper, frequency, peaks, doubts)
 
 
+class FeedbackLoop:
+    """The loop without its weights. Goals and checks share it, and so count its roots once."""
+
+    def __init__(self, plant: Plant, controller: Controller) -> None:
+        self.plant, self.controller = plant, controller
+        self.form = normalized_form(close_loop(plant, controller))
+        self.verdict = stability(self.form)
+        self._rightmost: Rightmost | None = None
+        self._decay = 0.0  # The highest rate that it is known to have.
+
+    def rightmost(self, budget: int | None) -> Rightmost:
+        if self._rightmost is None or not self._rightmost.complete:
+            self._rightmost = rightmost(self.form, strong=True, budget=budget)
+        return self._rightmost
+
+    def decays(self, rate: float) -> bool:
+        """Whether the loop is strongly stable, with all its roots left of ``-rate``."""
+        if self.verdict and rate > self._decay and stability(self.form.shifted(-rate)):
+            self._decay = rate
+        return bool(self.verdict) and rate <= self._decay
+
+
 class TrueLoop:
     """A plant closed by a controller, analysed as far as it is asked to be.
 
@@ -53,11 +76,10 @@ class TrueLoop:
     """
 
     def __init__(
-        self, plant: WeightedPlant, controller: Controller, tol: float, budget: int | None
+        self, plant: WeightedPlant, feedback: FeedbackLoop, tol: float, budget: int | None
     ) -> None:
-        self.plant, self.controller, self.tol, self.budget = plant, controller, tol, budget
-        self.feedback = normalized_form(close_loop(plant.feedback, controller))
-        self.verdict = stability(self.feedback)
+        self.plant, self.feedback, self.tol, self.budget = plant, feedback, tol, budget
+        self.controller, self.verdict = feedback.controller, feedback.verdict
 
     @cached_property
     def system(self) -> System:
@@ -69,9 +91,7 @@ class TrueLoop:
 
     @cached_property
     def rightmost(self) -> Rightmost:
-        return rightmost(
-            self.feedback, strong=True, budget=self.budget and _ROOT_BUDGET * self.budget
-        )
+        return self.feedback.rightmost(self.budget and _ROOT_BUDGET * self.budget)
 
     @property
     def roots(self) -> Complex:
@@ -83,10 +103,6 @@ class TrueLoop:
     def ports(self) -> SemiExplicitForm:
         """The loop as a perturbation of its state matrix sees it."""
         return normalized_form(perturbed_ports(self.system))
-
-    def decays(self, rate: float) -> bool:
-        """Whether the loop is strongly stable, with all its roots left of ``-rate``."""
-        return bool(self.verdict and (not rate or stability(self.feedback.shifted(-rate))))
 
     def norm(self, form: SemiExplicitForm) -> Norm:
         """Bracket the norm of a system that has this loop's roots."""

@@ -10,7 +10,7 @@ import numpy as np
 from ...kernels.jit import Complex, Real
 from ...model.controller import Controller
 from ..objectives.base import Objective
-from ..objectives.true_loop import NO_POINTS, Finding, TrueLoop
+from ..objectives.true_loop import NO_POINTS, FeedbackLoop, Finding, TrueLoop
 from ..problem import Problem
 
 
@@ -37,10 +37,22 @@ class Verification:
     cost: float
 
     @classmethod
-    def of(cls, problem: Problem, x: Real, tol: float, budget: int | None) -> Verification:
-        """Close every loop and measure it, to the relative accuracy `tol`."""
-        controller = problem.space.controller(x)
-        loops = [TrueLoop(goal.weighted, controller, tol, budget) for goal in problem.goals]
+    def of(
+        cls,
+        problem: Problem,
+        x: Real,
+        tol: float,
+        budget: int | None,
+        known: Sequence[FeedbackLoop],
+    ) -> Verification:
+        """Close every loop that is not `known`, and measure it to the relative accuracy `tol`."""
+        controller, loops = problem.space.controller(x), list[TrueLoop]()
+        known = [loop for loop in known if loop.controller == controller]
+        for goal in problem.goals:
+            plant = goal.weighted.feedback
+            same = (loop for loop in known if loop.plant is plant or loop.plant == plant)
+            known = [*known, next(same, None) or FeedbackLoop(plant, controller)]
+            loops.append(TrueLoop(goal.weighted, known[-1], tol, budget))
         findings = [
             _finding(goal, loop, problem.decay_rate)
             for goal, loop in zip(problem.goals, loops, strict=True)
@@ -87,7 +99,7 @@ class Verification:
 
 
 def _finding(goal: Objective, loop: TrueLoop, decay_rate: float) -> Finding:
-    if goal.needs_stability and not loop.decays(decay_rate):
+    if goal.needs_stability and not loop.feedback.decays(decay_rate):
         undecided = loop.verdict.verdict == "undecided"
         return Finding(np.inf, points=NO_POINTS if undecided else loop.roots)
     return goal.verify(loop)
