@@ -119,7 +119,7 @@ class _Descent:
     def steps(self, point: Point, damping: float, tolerance: float) -> Iterator[Iterate]:
         hessian, decrease, promise = np.eye(len(point.x)), 1.0, np.inf
         while damping < _MOST_DAMPING and promise > tolerance:
-            if (step := self.proposal(point, self.groups, hessian, damping, decrease)) is None:
+            if (step := self.proposal(point, hessian, damping, decrease)) is None:
                 hessian, damping = np.eye(len(point.x)), damping * _GROW**2
                 continue
             (_, decrease, multipliers, _, pull), hessian = step.solution, step.hessian
@@ -141,23 +141,26 @@ class _Descent:
                 self.evaluations, self.blocked = 0, np.inf
 
     def proposal(
-        self, point: Point, groups: Real, hessian: Real, damping: float, decrease: float
+        self, point: Point, hessian: Real, damping: float, decrease: float
     ) -> _Step | None:
         """Solve with the last Hessian for the multipliers, then with the one that they give."""
+        subproblem = self.subproblem(point, self.groups)
+        if (first := subproblem.solve(hessian, damping)) is not None:
+            across = min(_ACROSS / decrease, _MOST_ACROSS)
+            hessian = subproblem.hessian(first.multipliers, across, damping)
+            if (solution := subproblem.solve(hessian, damping)) is not None:
+                return _Step(solution, hessian, subproblem.scale)
+        return None
+
+    def subproblem(self, point: Point, groups: Real) -> Subproblem:
         box = self.free.copy()
         scale = np.maximum(self.box.scale, abs(point.x), out=box[2])
         if self.is_bounded:
             np.maximum((self.box.lower - point.x) / scale, -_LONGEST, out=box[0])
             np.minimum((self.box.upper - point.x) / scale, _LONGEST, out=box[1])
-        subproblem = Subproblem(
+        return Subproblem(
             point.model, point.levels, groups, box, self.metric and self.metric(point.x)
         )
-        if (first := subproblem.solve(hessian, damping)) is not None:
-            across = min(_ACROSS / decrease, _MOST_ACROSS)
-            hessian = subproblem.hessian(first.multipliers, across, damping)
-            if (solution := subproblem.solve(hessian, damping)) is not None:
-                return _Step(solution, hessian, scale)
-        return None
 
     def moved(self, point: Point, step: _Step, length: float = 1.0) -> Point:
         z = length * step.solution.step
@@ -186,12 +189,13 @@ class _Descent:
             groups[FLOOR] = np.minimum(
                 np.maximum(point.levels + rises, groups[FLOOR]), trial.levels
             )
-            back = self.proposal(
-                trial, groups, step.hessian, _CORRECTION_DAMPING * damping, shortfall
-            )
-            if back is None or not (better := self.moved(trial, back)).merit < trial.merit:
+            subproblem = self.subproblem(trial, groups)
+            if (back := subproblem.solve(step.hessian, _CORRECTION_DAMPING * damping)) is None:
                 break
-            trial, step = better, back
+            better = self.moved(trial, _Step(back, step.hessian, subproblem.scale))
+            if not better.merit < trial.merit:
+                break
+            trial = better
         return trial
 
 

@@ -74,7 +74,8 @@ class Subproblem:
     ) -> None:
         """`groups` has the rows of `Groups`. Those of `box` bound the scaled step, and scale it."""
         self.model, self.levels, self.groups, self.box = model, levels, groups, box
-        self.metric = None if metric is None else metric * box[2] * box[2, :, None]
+        self.scale = box[2]
+        self.metric = None if metric is None else metric * self.scale * self.scale[:, None]
 
     def solve(self, hessian: Real, damping: float) -> Solution | None:
         """Solve with ``B = hessian + damping metric``. Return None if rounding defeats that."""
@@ -98,7 +99,7 @@ class Subproblem:
 
     def hessian(self, multipliers: Real, across: float, damping: float) -> Real:
         """Return the Lagrangian's scaled Hessian, stiffer `across` the ridge, and made convex."""
-        model, scale = self.model, self.box[2]
+        model, scale = self.model, self.scale
         pieces = multipliers, model.gradients, model.groups
         curvature = model.curvature(multipliers)
         H, factors = stiffened(curvature, across, *pieces, self.groups, scale, damping)

@@ -16,10 +16,10 @@ from .runs import Run, Stage, Status
 
 # For each stage: its steps, the regularization's weight, and the share of the starts that go on.
 # A strong regularization keeps a start from running to high gain before it has found the direction.
-_STAGES = ((8, 3e-3, 0.7), (8, 3e-3, 0.5), (12, 1e-3, 0.3), (16, 1e-3, 0.0))
+_STAGES = ((6, 3e-3, 0.6), (8, 3e-3, 0.35), (12, 1e-3, 0.25), (16, 1e-3, 0.0))
 ORDINARY_SIZE = 3.0  # In these stages it begins sooner, too: at this multiple of the typical size.
 _CHECKED_STAGE = 1  # After it the first wave's leader is checked, so the caches learn early.
-_ROUGH_TOLERANCE = 1e-5  # Enough to tell the optima apart.
+_ROUGH_TOLERANCE = 3e-5  # Enough to tell the optima apart.
 _FINALISTS, _MOST_FINALISTS = 3, 5  # Of one wave of starts, and of all waves together.
 TWINS = 1e-4  # Runs whose merits have settled this close together have found the same optimum.
 _MOST_HOPE = 0.3  # A run is credited with repeating its last stage's gain, up to this much.

@@ -98,7 +98,9 @@ def _searched(
     space, record = problem.space, context.record
     rng = np.random.default_rng([request.seed, space.order])
     count = DEFAULT_STARTS if request.starts is None else request.starts
-    runs, given = first_runs(problem, request, count, rng)
+    # Starts that grow from lower orders take the place of half of the random ones.
+    fewer = bool(lower) and request.starts is None and problem.has_curvature
+    runs, given = first_runs(problem, request, count // 2 if fewer else count, rng)
     runs = [*_grown(space, rng, lower, count if problem.has_curvature else count // 2), *runs]
     record.remember(problem, runs)
     for run in [*(_inherited(problem, candidate) for candidate in lower[-1:]), *given]:
