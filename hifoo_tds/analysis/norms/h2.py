@@ -132,7 +132,8 @@ def _panels(
     done = []
     while len(centres):
         nodes, weights = centres[:, None] + radii[:, None] * _NODES, radii[:, None] * _WEIGHTS
-        values = (abs(sampler(1j * nodes.ravel())[0]) ** 2).sum(axis=(1, 2)).reshape(nodes.shape)
+        T = sampler(np.multiply(1j, nodes.ravel(), dtype=complex))[0]
+        values = (abs(T) ** 2).sum(axis=(1, 2)).reshape(nodes.shape)
         parts = (weights * values).sum(axis=1)
         # A Gauss rule is exact to twice the degree, so its error is near the coefficients' square.
         highest = 10 * abs(values @ _HIGHEST).max(1) / (values.mean(1) + TINY)
