@@ -98,7 +98,7 @@ def test_the_set_up_of_a_tiny_plant(benchmark, figure, eigenvalue_solve):
     plants = [generic_plant(seed, 8, 0) for seed in SEEDS]
     seconds = np.median(benchmark.pedantic(lambda: list(map(set_up, plants))))
     figure(f"{1e3 * seconds:.1f} ms, {seconds / eigenvalue_solve:.2f} of an eigenvalue solve")
-    assert seconds <= 0.2 * eigenvalue_solve
+    assert seconds <= 0.15 * eigenvalue_solve
 
 
 def test_the_checks_of_a_small_delay_plant(benchmark, figure, eigenvalue_solve, spent):
