@@ -23,7 +23,7 @@ from ..model.plant import Plant, control_path
 from ..model.reduction.index import lowered_index
 from ..model.reduction.minimal import minimal
 from ..model.system import System
-from ..model.transform import with_ports
+from ..model.transform import on_states, with_ports
 from .forms.scales import frequency_range
 from .forms.semi_explicit import normalized_form
 from .spectrum.stability import stability
@@ -56,7 +56,9 @@ class WeightedPlant:
         try:
             lowered_index(self.plant.system)
         except InputError:
-            lowered_index(_part(self.plant, self._inside))  # Any fault here is not a weight's.
+            lowered_index(
+                on_states(control_path(self.plant), self._inside)
+            )  # Any fault here is not a weight's.
             return True
         return False
 
@@ -105,14 +107,14 @@ class WeightedPlant:
         return Plant.from_system(path, P.nmeas, P.ncon), poles
 
     def _without_weights(self) -> tuple[System, Complex]:
-        P, poles = self.plant, np.zeros(0, complex)
-        rest = with_ports(S := _part(P, self._outside), S.B[:, :0], S.C[:0, :])
+        whole, poles = control_path(self.plant), np.zeros(0, complex)
+        rest = on_states(with_ports(whole, whole.B[:, :0], whole.C[:0, :]), self._outside)
         if self._outside.size and not (verdict := stability(rest)):
             form = normalized_form(rest).dynamics
             if verdict.verdict != "marginal" or form.max_delay or self._has_idle_copies():
-                return control_path(P), poles
+                return whole, poles
             poles = _on_axis(np.linalg.eigvals(form.terms[0, : form.nd, : form.nd]) + 0j)
-        path = _part(P, self._inside)
+        path = on_states(whole, self._inside)
         # A realisation of a whole transfer matrix can mix the weights' states with the others.
         if 1 < path.nstates <= _MIXED_UP_TO:
             found = minimal(path)
@@ -135,12 +137,6 @@ def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.
 
 def _pattern(matrix: DelayedMatrix) -> NDArray[np.bool_]:
     return np.asarray(matrix.stack().any(axis=0))
-
-
-def _part(plant: Plant, states: Index) -> System:
-    P = plant
-    E, A = P.E[states, states], P.A[states, states]
-    return System._of(E, A, P.B2[states, :], P.C2[:, states], P.D22)
 
 
 def _on_axis(poles: Complex) -> Complex:

@@ -13,6 +13,13 @@ def selected(system: System, outputs: NDArray[np.int64], inputs: NDArray[np.int6
     return System._of(S.E, S.A, S.B[:, inputs], S.C[outputs, :], S.D[outputs, inputs])
 
 
+def on_states(system: System, states: NDArray[np.int64]) -> System:
+    """Keep these states with their equations, and drop the others."""
+    S = system
+    E, A = S.E[states, states], S.A[states, states]
+    return System._of(E, A, S.B[states, :], S.C[:, states], S.D)
+
+
 def with_ports(system: System, B: DelayedMatrix, C: DelayedMatrix) -> System:
     """Return ``C (sE - A)^-1 B``, with the E and A of `system`."""
     return System._of(system.E, system.A, B, C, DelayedMatrix.zeros(C.shape[0], B.shape[1]))

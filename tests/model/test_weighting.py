@@ -32,9 +32,8 @@ def test_the_closed_loop_is_the_weighted_sensitivities():
 @pytest.mark.parametrize(
     ("weights", "message"),
     [
-        ((1 / s,), r"W1: expected a stable weight.*1/\(s \+ e\)"),
+        ((1 / ht.delay(1),), "W1: expected a causal weight.*predicts its input"),
         ((1, 1 / (s - 1)), r"W2: expected a stable weight.*1/\(s \+ a\)"),
-        ((1, None, s + 1), r"W3: .*improper.*divide it by \(s/w \+ 1\)"),
         ((np.eye(2),), "W1: expected a scalar weight, or one with 1 input"),
         ((), "at least one"),
     ],

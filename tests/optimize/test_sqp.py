@@ -10,7 +10,9 @@ from hifoo_tds.optimize.sqp import Box, sqp
 from hifoo_tds.optimize.subproblem import Groups, Model
 
 
-def solve(pieces, owners, x0, weights=(1.0,), floors=(-np.inf,), lower=-np.inf, upper=np.inf):
+def solve(
+    pieces, owners, x0, weights=(1.0,), floors=(-np.inf,), lower=-np.inf, upper=np.inf, metric=None
+):
     """Minimise with derivatives by complex steps and their differences. Return all iterates."""
     groups = Groups(np.array(weights), np.array(floors), np.full(len(weights), np.inf))
     owners, unit = np.array(owners), np.eye(len(x0))
@@ -29,7 +31,8 @@ def solve(pieces, owners, x0, weights=(1.0,), floors=(-np.inf,), lower=-np.inf, 
         return SimpleNamespace(x=x, levels=levels, merit=groups.weights @ levels, model=model)
 
     box = Box(*(np.broadcast_to(v, len(x0)) for v in (lower, upper, 1.0)))
-    return list(islice(sqp(function, function(np.array(x0, float)), groups, box, 1.0, 1e-11), 100))
+    start = function(np.array(x0, float))
+    return list(islice(sqp(function, start, groups, box, 1.0, 1e-11, metric), 100))
 
 
 def test_a_minimax_problem_of_charalambous_and_conn():
@@ -68,3 +71,14 @@ def test_bounds_on_the_variables_are_kept_and_reached_exactly():
 def test_a_function_without_a_minimum_never_looks_stationary():
     steps = solve(lambda x: [-np.log(x[0])], [0], [1], lower=0.5)
     assert min(step.promise for step in steps[:10]) > 0.1
+
+
+def test_a_metric_lets_a_flat_direction_take_long_steps():
+    def pieces(x):
+        return [(x[0] - 1) ** 2 + 1e-4 * (x[1] - 2) ** 2]
+
+    plain = solve(pieces, [0], [0, 0])
+    natural = solve(pieces, [0], [0, 0], metric=lambda x: np.diag([1, 1e-4]))
+    assert plain[0].point.x[1] < 1e-3
+    assert natural[0].point.x[1] > 1
+    assert natural[-1].point.x == pytest.approx([1, 2], abs=1e-3)

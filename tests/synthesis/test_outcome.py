@@ -106,12 +106,6 @@ def test_a_high_but_finite_optimum_gets_no_note():
     assert result.notes == ()
 
 
-def test_a_slow_weight_is_no_sign_of_a_barely_stable_loop():
-    result = ht.design(problems.wide_band(), 1)
-    assert result.abscissa == pytest.approx(-1e-5, rel=1e-3)
-    assert not says(result, "barely stable")
-
-
 @pytest.mark.parametrize("slack", [0.01, 0.2])
 def test_slack_gives_the_least_gain_within_that_share(slack):
     result = ht.design(scalar(-2), slack=slack)

@@ -7,7 +7,7 @@ import hifoo_tds as ht
 from benchmarks import problems
 from benchmarks.brute_force import best_pi
 from tests.plants import PAPER_LEVELS
-from tests.support import closed_response, example1, needs_shared
+from tests.support import SHARED, closed_response, example1, needs_shared
 
 s = ht.tf("s")
 
@@ -143,3 +143,18 @@ def test_an_initial_pid_keeps_a_filter_that_is_quicker_than_the_default():
     result = ht.design(plant, structure=ht.PID(), initial=K, starts=0, options=idle)
     assert result.gains["Tf"] == pytest.approx(0.002)
     assert not any("does not fit" in note for note in result.notes)
+
+
+def test_a_problem_with_one_optimum_gets_one_wave_of_starts():
+    # The gain at zero frequency, sqrt(1 + k^2) / (1 - k), is the norm. It is least at k = -1.
+    plant = ht.Plant(A=-1, B1=1, B2=1, C1=[[1], [0]], D12=[[0], [1]], C2=1)
+    result = ht.design(plant)
+    assert result.value == pytest.approx(0.5**0.5)
+    assert len(result.histories) <= 12  # Eight random starts, and four scaled restarts.
+
+
+@needs_shared
+def test_scaled_restarts_find_an_optimum_at_high_gain():
+    # Nine in ten random starts end at 4.249. HIFOO's best level is 4.0014.
+    plant = ht.load_plant(SHARED / "compleib" / "HE2.mat")
+    assert all(ht.design(plant, seed=seed).value < 4.0014 for seed in range(3))

@@ -155,3 +155,12 @@ def test_a_peak_beyond_the_cache_is_found_by_the_check_and_then_resolved():
     levels = [abs(closed_response(plant, ht.Controller(D=k), w)).max() for k in gains]
     assert result.value == pytest.approx(min(levels), rel=2e-3)
     assert result.value <= min(levels) * (1 + 1e-4)
+
+
+def test_the_metric_is_the_relative_change_of_the_response():
+    left, right = np.array([[1.0, 2], [0, 3], [1, 1]]), np.array([[2.0, 1], [0, -1]])
+    plant = ht.Plant(D11=np.ones((3, 2)), D12=left, D21=right)
+    problem, x = prepared(plant, "hinf", 0, order=0)
+    d, norm = direction(x), np.linalg.norm(1 + left @ x.reshape(2, 2) @ right, 2)
+    change = np.linalg.norm(left @ d.reshape(2, 2) @ right) / norm
+    assert d @ problem.metric(x) @ d == pytest.approx(change**2)
