@@ -26,6 +26,7 @@ _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore s
 _WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
 _FEW = 12  # With more parameters than this, an evaluation counts for more in those.
 _ROUNDS = 3
+_ORDERS_PER_WAVE = 2  # From order 4 on, so many more states get one more wave at least.
 _NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts at once.
 _IDLE_ORDERS = 4  # Resonances can need two or three more states before the level falls again.
 _ATTEMPTS = 4  # At stabilising. An order below the requested one gets a single attempt.
@@ -151,7 +152,9 @@ def _with_more_waves(
             amplified = leader.level
         # With a lower order to build on, the starts are not random, and their optima say little.
         explored = bool(lower) or _effort(field) >= _WAVE_EFFORT or is_explored(field)
-        if context.is_late or (explored and (waves >= _WAVES or is_confirmed(field))):
+        # Starts whose new mode stays idle confirm the leader, and high orders have many such.
+        confirmed = is_confirmed(field) and waves >= space.order // _ORDERS_PER_WAVE - 1
+        if context.is_late or (explored and (waves >= _WAVES or confirmed)):
             break
         runs = [
             *_grown(space, rng, lower, DEFAULT_STARTS),
