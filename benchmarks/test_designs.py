@@ -29,7 +29,7 @@ def test_the_papers_six_designs(benchmark, figure, eigenvalue_solve):
     figure(f"{seconds:.2f} s, or {seconds / eigenvalue_solve:.0f} eigenvalue solves")
     figure(f"worst levels over ten seeds {np.round(levels.max(axis=0), 6)}")
     assert abs(levels / list(PAPER_LEVELS.values()) - 1).max() <= 5e-4
-    assert seconds <= 75 * eigenvalue_solve
+    assert seconds <= 25 * eigenvalue_solve
 
 
 @needs_shared
@@ -61,7 +61,7 @@ def test_compleib(benchmark, figure):
     figure(f"{seconds:.1f} s, {300 / seconds:.0f} times faster than HIFOO's 300 s")
     figure(f"misses {misses}; {better} of {len(cases)} lower by over 0.1% on all three seeds")
     assert not misses
-    assert seconds <= 10
+    assert seconds <= 6
 
 
 @needs_shared

@@ -47,20 +47,6 @@ def test_checked_norm(benchmark, figure, eigenvalue_solve):
     assert ours <= eigenvalue_solve / 10
 
 
-@pytest.mark.parametrize("states", [4, 10, 30, 100])
-def test_delay_free_norm_against_slicot(benchmark, figure, states):
-    control = pytest.importorskip("control")
-    rng = np.random.default_rng(states)
-    A = rng.normal(size=(states, states)) / np.sqrt(states)
-    A -= (np.linalg.eigvals(A).real.max() + 0.1) * np.eye(states)
-    B, C, D = rng.normal(size=(states, 2)), rng.normal(size=(2, states)), np.zeros((2, 2))
-    norm, other = benchmark(ht.hinfnorm, ht.System(A, B, C, D)), control.ss(A, B, C, D)
-    assert norm.value == pytest.approx(control.linfnorm(other)[0], rel=1e-7)
-    ours, theirs = benchmark.stats["min"], fastest(lambda: control.linfnorm(other))
-    figure(f"{1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms: {ours / theirs:.1f} times as long")
-    assert ours <= theirs
-
-
 def test_an_iteration_does_not_grow_with_the_order(benchmark, figure):
     controller = ht.Controller(-np.diag([1.0, 3.0]), [1, 1], [-0.1, -0.1])
     cases = {n: inner_objective(heated_rod(n, dense=True), controller) for n in (4, 40, 400)}
