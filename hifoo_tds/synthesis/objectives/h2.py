@@ -4,18 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...analysis.bounds.boxes import Family
 from ...analysis.norms import h2
 from ...model.plant import Plant
 from ..structures.feedthrough import without_feedthrough
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
-from ..surrogate.recomputed import H2Quadrature
+from ..surrogate.cached_h2 import CachedH2, h2_term
 from ..surrogate.term import Sum
 from .base import Objective
 from .true_loop import Finding, TrueLoop
 
 FEEDTHROUGH = "the closed loop has a feedthrough from w to z"
-_MARGIN = 1000  # The quadrature's error is only estimated, so it aims this far below the tolerance.
+_MARGIN = 100  # The quadrature's error is only estimated, so it aims this far below the tolerance.
+_FINE = 1e-8  # The accuracy for a bound, which a design approaches to within 30 times this.
+_SEEN = 10  # A bias is corrected if it is this many times the check's error.
+_HARMFUL = 1e-3  # A bias costs about its square in the level. A larger one refines the cache.
 
 
 class H2(Objective):
@@ -29,11 +33,25 @@ class H2(Objective):
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         self.check_channels()
-        return [(1.0, H2Quadrature(AffineLoop(self.plant, space.order, space.delays), space))]
+        return [(1.0, h2_term(AffineLoop(self.plant, space.order, space.delays), space))]
 
     def verify(self, loop: TrueLoop) -> Finding:
         if h2.has_feedthrough(loop.form):
             return Finding(np.inf, doubts=(FEEDTHROUGH,))
-        rule = h2.integrate(loop.form, loop.tol / _MARGIN)
+        rule = h2.integrate(loop.form, self._accuracy(loop))
         doubts = () if rule.converged else ("the H2 quadrature did not converge",)
         return Finding(self.weight * rule.value, doubts=doubts)
+
+    def corrected(self, terms: Sum, believed: float, loop: TrueLoop, value: float) -> Sum:
+        """The cache only samples a response that oscillates, which biases the integral."""
+        ((factor, term),) = terms
+        if not isinstance(term, CachedH2) or not factor * term.noise < believed < np.inf:
+            return terms
+        ratio = value / believed
+        if abs(ratio * factor / self.weight - 1) > _HARMFUL and term.can_resolve_more:
+            w = h2.integrate(loop.form, _HARMFUL / _MARGIN).nodes
+            return [(self.weight, term.resolving(w, Family.along_s(loop.form).gain(w)))]
+        return [(ratio * factor, term)] if abs(ratio - 1) > _SEEN * self._accuracy(loop) else terms
+
+    def _accuracy(self, loop: TrueLoop) -> float:
+        return min(loop.tol / _MARGIN, np.inf if self.bound is None else _FINE)
