@@ -1,0 +1,32 @@
+"""The strong norm's pieces at infinite frequency, where the delays' phases are free."""
+
+import numpy as np
+
+from ...kernels.jit import Index, Real
+from ...kernels.sampled.derivatives import IS_FLANK
+from ...kernels.sampled.scan import FLANK
+from ...kernels.sampled.torus import Torus, limit_at
+from .singular_values import Expansion, singular_pieces
+from .term import Pieces, constant
+
+
+def limit_pieces(
+    torus: Torus, theta: Real, order: int, entries: Index, limits: Real, floor: float
+) -> Pieces:
+    """Return the pieces at infinite frequency, given the rows (gain, phases) of `limit_gain`."""
+    gains, phases = limits[:, 0], limits[:, 1:]
+    if entries[:, 1:].min(axis=1).max(initial=-1) < order:  # Only a feedthrough moves the limit.
+        return constant([gains.max()], len(entries))
+    high = gains >= floor
+    is_peak = (phases != torus.grid).any(axis=1)[high]
+    phases, axes = phases[high], len(torus.rates)
+    roles = np.zeros(len(phases))
+    if is_peak.any():
+        offsets = np.kron(FLANK * torus.spacing * np.eye(axes), [[-1], [1]])
+        flanks = (phases[is_peak, None] + offsets).reshape(-1, axes)
+        roles[is_peak] = len(phases) + np.arange(0, len(flanks), len(offsets))
+        phases, roles = np.vstack([phases, flanks]), np.append(roles, [IS_FLANK] * len(flanks))
+
+    return singular_pieces(
+        Expansion(*limit_at(torus, theta, order, phases)), entries, roles, floor, axes
+    )
