@@ -7,11 +7,13 @@ import numpy as np
 from ...kernels.jit import Real
 from ...optimize import Limits, minimize
 from ..problem import Regularization
+from ..surrogate.tied_roots import has_tied_roots
 from .context import Context, Field
 from .descent import uses_sqp
 from .final import LAST_WEIGHT, finished
 from .quasi_newton import unconstrained
-from .record import Check
+from .record import Candidate, Check
+from .restarts import restart
 from .runs import Status
 
 _SAMPLES = 10  # Evaluations of the last two phases, for each parameter and for five more.
@@ -21,13 +23,19 @@ _STATIONARY = 1e-3  # A shorter combination of scaled gradients counts as conver
 
 
 def polish(context: Context) -> None:
-    """After BFGS, run the local bundle method and gradient sampling, which measure stationarity."""
-    record, options = context.record, context.options
-    problem = record.problem
-    if context.is_late or uses_sqp(problem, options) or not (best := record.best()):
+    """Find out whether the winner is a minimum where its solver cannot tell, and improve it."""
+    problem, by_sqp = context.record.problem, uses_sqp(context.record.problem, context.options)
+    if context.is_late or (by_sqp and not has_tied_roots(problem.terms)):
         return
+    if (best := context.record.best()) and best.run.x.size:
+        (restart if by_sqp else _sample)(context, best)
+
+
+def _sample(context: Context, best: Candidate) -> None:
+    """After BFGS, run the local bundle method and gradient sampling, which measure stationarity."""
+    record, options, problem = context.record, context.options, context.record.problem
     run, merit = best.run, problem.merit(Regularization(LAST_WEIGHT))
-    if (start := merit(run.x)).merit == np.inf or not run.x.size:
+    if (start := merit(run.x)).merit == np.inf:
         return
     function = unconstrained(merit, start)
     scale = np.maximum(abs(run.x), problem.space.scale(run.x, run.frequency))

@@ -2,8 +2,8 @@
 
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
-from ..surrogate.recomputed import RightmostRoot
 from ..surrogate.term import Sum
+from ..surrogate.tied_roots import TiedRoots
 from .base import Objective
 from .true_loop import Finding, TrueLoop
 
@@ -15,7 +15,7 @@ class Abscissa(Objective):
     needs_stability = False
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
-        return [(1.0, RightmostRoot(AffineLoop(self.plant, space.order, space.delays), space))]
+        return [(1.0, TiedRoots(AffineLoop(self.plant, space.order, space.delays), space))]
 
     def verify(self, loop: TrueLoop) -> Finding:
         return Finding(self.weight * loop.rightmost.real_part, points=loop.roots)

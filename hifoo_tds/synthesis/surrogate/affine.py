@@ -17,7 +17,7 @@ class AffineLoop:
     """One plant's loop in standard form, with the states (x1, xK, x2, u, y).
 
     With `ports`, the controller's states join w and z. `theta` has one matrix for each of the
-    controller's `delays`.
+    controller's `delays`, and adds to these `slots`, `rows` and `columns` of the loop's terms.
     """
 
     def __init__(self, plant: Plant, order: int, delays: Real, ports: float = 0.0) -> None:
@@ -40,7 +40,8 @@ class AffineLoop:
                 ports
             )
         self.base = SemiExplicitForm(terms, every, n, nd)
-        self._place = np.ix_(self.slots, np.r_[xK, u], np.r_[xK, y])
+        self.rows, self.columns = np.r_[xK, u], np.r_[xK, y]
+        self._place = np.ix_(self.slots, self.rows, self.columns)
 
     @property
     def entries(self) -> int:

@@ -70,7 +70,8 @@ class CachedH2(Term):
 
         def pieces() -> Pieces:
             # With the frequency as the last axis, NumPy's inner loops are the long ones.
-            loop = (np.concatenate([M.T for M in kind], -1) for kind in zip(*batches, strict=True))
+            kinds = zip(*batches, strict=True)
+            loop = [np.concatenate(kind).T.copy() for kind in kinds]
             return _piece(Expansion(*loop), weights / np.pi, self.space.entries, norm)
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE
@@ -104,12 +105,12 @@ class CachedH2(Term):
 
 
 def _rule(cache: Cache) -> Rule:
-    return Rule.on(cache.response, cache.loop.base.max_delay, cache.scaling.high)
+    return Rule(cache.response, cache.loop.base.max_delay, cache.scaling.high)
 
 
 def _piece(transposed: Expansion, weights: Real, entries: Index, norm: float) -> Pieces:
     """Differentiate the norm, given the loop with the order of all axes reversed."""
-    T, L, R, Q, factors = (np.ascontiguousarray(M) for M in transposed)
+    T, L, R, Q, factors = transposed
     delay, row, column = entries.T
     weights = weights / (norm or 1.0)
     # G[a, b] is the product of T with the change that the controller's entry (a, b) makes.

@@ -8,19 +8,22 @@ from typing import Self
 import numpy as np
 
 from ...analysis.bounds.bracketing import bracket_peaks
-from ...analysis.bounds.difference import asymptotic_gain, is_neutral, strong_chain
+from ...analysis.bounds.difference import asymptotic_gain
 from ...analysis.forms import gradients
-from ...analysis.forms.semi_explicit import SemiExplicitForm, spectral_radius
+from ...analysis.forms.semi_explicit import SemiExplicitForm
 from ...analysis.norms import h2
 from ...analysis.norms.predictor_corrector import corrected_peaks
 from ...analysis.robustness.perturbation import pseudospectrum_edge
-from ...analysis.spectrum.estimates import estimate_roots, history_size, newton
+from ...analysis.spectrum.estimates import newton
 from ...analysis.spectrum.stability import stability
 from ...kernels.jit import Complex, Real
 from ...model.errors import InputError
 from ..structures.parametrization import Parametrization
 from .affine import AffineLoop
+from .spectrum import Roots, Spectrum
 from .term import OUTSIDE, Evaluation, Pieces, Term
+
+ILL_POSED = (np.linalg.LinAlgError, InputError, OverflowError)  # What a trial loop can raise.
 
 
 class Recomputed(Term):
@@ -47,11 +50,14 @@ class Recomputed(Term):
         try:
             with np.errstate(all="ignore"):
                 value, gradient = self.with_gradient(theta)
-        except (np.linalg.LinAlgError, InputError, OverflowError):  # A trial loop can be ill posed.
+        except ILL_POSED:
             return OUTSIDE
+        return Evaluation(value, lambda: self.single(value, gradient)) if value < np.inf else OUTSIDE
+
+    def single(self, value: float, gradient: Real) -> Pieces:
+        """Return one piece without curvature, given its gradient by theta."""
         slopes = self.space.moving_part(gradient)
-        piece = Pieces(np.array([value]), slopes[None], lambda _: np.zeros((len(slopes),) * 2))
-        return Evaluation(value, lambda: piece) if value < np.inf else OUTSIDE
+        return Pieces(np.array([value]), slopes[None], lambda _: np.zeros((len(slopes),) * 2))
 
 
 class ExactGain(Recomputed):
@@ -94,60 +100,49 @@ class H2Quadrature(Recomputed):
 
 
 class RightmostRoot(Recomputed):
-    """The strong spectral abscissa, from one discretisation of modest size."""
+    """The strong spectral abscissa."""
 
     def __init__(self, loop: AffineLoop, space: Parametrization) -> None:
         super().__init__(loop, space)
-        generic = loop.at(space.pattern)
-        self.neutral = is_neutral(generic.normalized())
-        self.most = max(4, 160 // max(1, history_size(generic)))
-        wanted = 6 + space.scaling.band[1] * generic.max_delay / 4
-        self.points = int(min(wanted, 12, self.most))
-        self.size = generic.n + self.points * history_size(generic)
-        self.floor, self.guesses = 1e-12 * space.scaling.low, np.zeros(0, complex)
+        self.spectrum = Spectrum(loop, space)
+        self.size = self.spectrum.size
+        self.memory: list[Roots] | None = None
+
+    def resized(self, space: Parametrization) -> Term:
+        loop = self.loop.resized(space.order)
+        return self.changed(space=space, loop=loop, spectrum=self.spectrum.resized(loop, space))
+
+    def refined(self, missed: Complex) -> Self:
+        return self.changed(spectrum=self.spectrum.refined(missed))
+
+    def tracking(self, tolerance: float) -> Term:
+        return self.changed(memory=[])
+
+    def summed(self, line: float) -> Term:
+        """Return `UnstableRoots` for this loop, with all that the checks have taught it."""
+        return UnstableRoots(self.loop, self.space, line).changed(spectrum=self.spectrum)
+
+    def roots(self, theta: Real, form: SemiExplicitForm) -> Roots:
+        return self.spectrum.roots(theta, form, self.memory[0] if self.memory else None)
+
+    def remember(self, roots: Roots) -> None:
+        """Start from these roots next time, if this term is `tracking`."""
+        if self.memory is not None:
+            self.memory[:] = [roots]
 
     def with_gradient(self, theta: Real) -> tuple[float, Real]:
+        if self.spectrum.modes is not None:
+            parts, gradient = self.spectrum.modes.real_parts(theta, np.inf)
+            return parts[0], gradient / len(parts)
         raw = self.loop.at(theta)
-        if raw.nd and not raw.max_delay:
-            return self._without_delays(raw)
-        root = self.rightmost(raw)
-        if self.neutral:
-            part = raw.difference.dynamics.normalized()
-            # Adding up absolute values usually shows at once that the chains lie further left.
-            sizes = np.exp(np.minimum(-root.real * part.delays[1:], 200))
-            if spectral_radius(np.tensordot(sizes, abs(part.terms[1:]), 1)) >= 1:
-                chain, delayed = strong_chain(part)
-                if chain > root.real:
-                    factors = gradients.factors_for(raw, part.delays[1:], delayed)
-                    return chain, self.loop.pull(gradients.chain_gradient(raw, factors))
+        self.remember(roots := self.roots(theta, raw))
+        root = complex(roots.values[0] if len(roots.values) else -np.inf)
+        chain = self.spectrum.chains and self.spectrum.chains.near(raw, root.real, 1.0)
+        if chain and chain.real_part > root.real:
+            return chain.real_part, chain.gradient()
         if root.real == -np.inf:
             return -np.inf, 0 * theta
         return root.real, self.loop.pull(gradients.root_gradient(raw, root))
-
-    def _without_delays(self, raw: SemiExplicitForm) -> tuple[float, Real]:
-        """The same from one call to LAPACK, which is five times quicker for a small loop."""
-        n, nd, F = raw.n, raw.nd, raw.terms[0]
-        inverse = np.linalg.inv(F[nd:n, nd:n])
-        driven, read = inverse @ F[nd:n, :nd], F[:nd, nd:n] @ inverse
-        roots, vectors = np.linalg.eig(F[:nd, :nd] - F[:nd, nd:n] @ driven)
-        index = roots.real.argmax()
-        left, right = np.linalg.inv(vectors)[index], vectors[:, index]
-        outer = np.outer(np.append(left, -left @ read), np.append(right, -driven @ right))
-        return roots[index].real, self.loop.pull(outer.real[None])
-
-    def rightmost(self, raw: SemiExplicitForm) -> complex:
-        estimates = estimate_roots(raw, self.points)
-        estimates = estimates[estimates.imag >= 0]
-        starts = estimates[np.argsort(-estimates.real)[:4]]
-        if raw.dynamics.max_delay and starts.size:
-            limits, errors = newton(raw, np.append(starts, self.guesses), self.floor, 1e-9)
-            starts = limits[np.isfinite(errors)] if np.isfinite(errors).any() else starts
-        return complex(starts[starts.real.argmax()]) if starts.size else complex(-np.inf)
-
-    def refined(self, missed: Complex) -> Self:
-        needed = 6 + abs(missed).max(initial=0.0) * self.loop.base.max_delay
-        points = int(min(max(self.points + 2, min(needed, 2 * self.points)), self.most))
-        return self.changed(guesses=np.append(missed, self.guesses)[:8], points=points)
 
 
 class UnstableRoots(RightmostRoot):
@@ -161,11 +156,16 @@ class UnstableRoots(RightmostRoot):
         self.line = line
 
     def with_gradient(self, theta: Real) -> tuple[float, Real]:
-        raw, line = self.loop.at(theta), self.line
-        roots = estimate_roots(raw, self.points)
-        roots = roots[(roots.imag >= 0) & (roots.real > line)]
+        line, spectrum = self.line, self.spectrum
+        if spectrum.modes is not None:
+            parts, gradient = spectrum.modes.real_parts(theta, line)
+            copies = 1 if parts[0] > line else len(parts)
+            return (sum(parts) - len(parts) * line) / copies, gradient / copies
+        raw = self.loop.at(theta)
+        roots = spectrum.estimates(theta, raw)
+        roots = roots[roots.real > line]
         if raw.dynamics.max_delay and roots.size:
-            limits, errors = newton(raw, roots, self.floor, 1e-9)
+            limits, errors = newton(raw, roots, spectrum.floor, 1e-9)
             roots = limits[np.isfinite(errors) & (abs(limits - roots) < 0.1 * abs(roots))]
         if not roots.size:
             abscissa, gradient = super().with_gradient(theta)
