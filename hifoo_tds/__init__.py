@@ -1,5 +1,6 @@
 """Fixed-order H-infinity controller design for time-delay systems."""
 
+from . import _startup  # noqa: F401  # It must come first.
 from .analysis.norms.hinf import Norm
 from .analysis.spectrum.roots import Roots
 from .analysis.spectrum.stability import Stability
@@ -15,8 +16,16 @@ from .api.analysis import (
     stability_radius,
 )
 from .api.design import DesignResult, design, design_batch, load_result, sweep_orders
-from .api.judging import delay_range, forced_response, impulse_response, margins, step_response
+from .api.judging import (
+    delay_range,
+    forced_response,
+    impulse_response,
+    margins,
+    step_info,
+    step_response,
+)
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
+from .api.reduction import minreal
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
@@ -78,6 +87,7 @@ __all__ = [
     "load_result",
     "load_system",
     "margins",
+    "minreal",
     "mixsyn",
     "parallel",
     "plot_bode",
@@ -93,6 +103,7 @@ __all__ = [
     "spectral_abscissa",
     "stability",
     "stability_radius",
+    "step_info",
     "step_response",
     "sweep_orders",
     "tf",

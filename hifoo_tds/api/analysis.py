@@ -12,9 +12,12 @@ from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum import abscissa
 from ..analysis.spectrum import roots as spectrum
 from ..analysis.spectrum import stability as verdicts
-from ..io import as_controller, as_plant, as_system
-from ..io.convert import ControllerLike, PlantLike, SystemLike
-from ..model.connect import loop
+from ..analysis.weights import WeightedPlant
+from ..io import as_controller, as_system
+from ..io.convert import ControllerLike, PlantLike, SystemLike, plant_for
+from ..model.algebra import operand
+from ..model.plant import control_path
+from ..model.sharing import in_loop, with_counts
 from ..model.system import System
 
 
@@ -23,7 +26,9 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
 
     Parameters
     ----------
-    plant : Plant or struct
+    plant : Plant, struct or LTI object
+        If nothing marks its controls and measurements, they are as many of its last inputs and
+        outputs as the controller has.
     controller : Controller, System, design result, struct or gain
 
     Returns
@@ -31,11 +36,12 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
     System
         From w to z. Its states are the plant's, then the controller's. Where a signal passes a
         delay without being integrated, and in a large sparse loop, u and y follow as
-        algebraic states.
+        algebraic states. If a stable loop cancels a weight's poles on the imaginary axis, such as
+        that of ``1/s``, the hidden modes are removed.
     """
-    P = as_plant(plant)
+    P = plant_for(plant, controller)
     K = controller if isinstance(controller, System) else as_controller(controller, P)
-    return loop.close_loop(P, K)
+    return with_counts(WeightedPlant(P).closed(K), [control_path(P), operand(K)], in_loop)
 
 
 def hinfnorm(
@@ -62,7 +68,8 @@ def hinfnorm(
         The relative width to which the bounds are closed; for a large sparse system, those of its
         projection.
     check_stability : bool
-        If False, return the peak gain even of an unstable system.
+        If False, return the peak gain even of an unstable system. A root on the imaginary axis
+        that the numerator cancels, as in ``(1 - exp(-s)) / s``, leaves it finite.
     points : int, optional
         The predictor's N. By default it is chosen from the system.
     frequencies : array_like

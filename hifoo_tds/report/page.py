@@ -3,7 +3,6 @@
 import base64
 import logging
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from html import escape
 from importlib import metadata
@@ -11,25 +10,27 @@ from io import BytesIO
 
 import numpy as np
 
-from .. import io
 from ..analysis.robustness.margins import loop_margins, loop_transfer
 from ..analysis.sparse.prepared import small_plant
 from ..analysis.spectrum.stability import stability
-from ..io.convert import PlantLike
+from ..analysis.weights import WeightedPlant
+from ..io.convert import PlantLike, plant_for
 from ..io.formats.atomic import write_atomically
 from ..model.algebra import feedback, operand
 from ..model.connect.loop import close_loop
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
-from ..model.errors import AccuracyWarning, InputError
+from ..model.errors import InputError, collected_doubts
 from ..model.plant import Plant, control_path
 from ..model.system import System
+from ..model.transfer.tuples import has_lti_form
 from ..model.transform import with_ports
 from ..synthesis.goals import Goal
 from ..synthesis.result import Design
 from . import notebook, snippets
 from .canvas import Axes, matplotlib_module
 from .frequency_plots import plot_bode, plot_nyquist, plot_sigma
+from .margins import margins_html
 from .notebook import notes_html, table
 from .plots import plot_convergence, plot_roots, plot_step
 
@@ -86,13 +87,13 @@ def write_report(
     title : str, optional
         Shown as plain text, whatever it holds.
     """
-    given = plant if isinstance(plant, list | tuple) else [plant]
+    given = plant if isinstance(plant, list | tuple) and not has_lti_form(plant) else [plant]
     goals = [item if isinstance(item, Goal) else Goal(item) for item in given]
     real = [
         goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
     ]
     # The design's notes already tell of a projection.
-    plants = [small_plant(io.as_plant(goal.plant), warn=False) for goal in real]
+    plants = [small_plant(plant_for(goal.plant, design), warn=False) for goal in real]
     _check_match(design, real, plants)
     page = _page(design, plants, "Controller design" if title is None else str(title))
     write_atomically(path, page.encode(errors="replace"))
@@ -177,35 +178,14 @@ def _verdict(design: Design) -> str:
 
 
 def _margins(plant: Plant, K: System, label: str) -> str:
-    def build() -> str:
-        found = loop_margins(loop_transfer(plant, K))
-        if not found.stable:
-            return notes_html(f"No margins: {note}" for note in found.notes)
-        rows = [
-            ["Gain margin", *(_factor(loop.gain) for loop in found.loops)],
-            ["Gain reduction margin", *(_factor(loop.gain_reduction) for loop in found.loops)],
-            ["Phase margin", *(_finite(loop.phase, "\N{DEGREE SIGN}") for loop in found.loops)],
-            ["Delay margin", *(_finite(loop.delay) for loop in found.loops)],
-        ]
-        if len(found.loops) == 1:
-            return table(rows)
-        rows.insert(0, ["Control", *map(str, range(len(found.loops)))])
-        return table(rows) + "<small>Each loop alone, with the others closed.</small>"
-
-    return f"<h3>Margins at the controls{label}</h3>{_attempt(build)}"
-
-
-def _finite(value: float, unit: str = "") -> str:
-    return f"{value:.4g}{unit}" if np.isfinite(value) else "unlimited"
-
-
-def _factor(gain: float) -> str:
-    return f"{gain:.4g} ({20 * np.log10(gain):.1f} dB)" if 0 < gain < np.inf else "unlimited"
+    found = _attempt(lambda: margins_html(loop_margins(loop_transfer(plant, K))))
+    return f"<h3>Margins at the controls{label}</h3>{found}"
 
 
 def _loop_figures(plant: Plant, K: Controller) -> list[str]:
-    loop = close_loop(plant, K)
-    process = -control_path(plant)
+    weighted = WeightedPlant(plant)
+    loop, feedback_loop = weighted.closed(K), close_loop(weighted.feedback, K)
+    process = -control_path(weighted.feedback)
     drawings: dict[str, Callable[[Axes], object]] = {}
     if all(loop.shape):
         drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
@@ -217,7 +197,9 @@ def _loop_figures(plant: Plant, K: Controller) -> list[str]:
     elif all(loop.shape):
         drawings["Step response from w to z."] = lambda ax: plot_step(loop, ax=ax)
     drawings["Nyquist curve at the controls."] = lambda ax: plot_nyquist(plant, K, ax=ax)
-    drawings["The rightmost characteristic roots."] = lambda ax: plot_roots(loop, ax=ax)
+    drawings["The rightmost roots of the feedback loop."] = lambda ax: plot_roots(
+        feedback_loop, ax=ax
+    )
     bode = _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2)
     return [*(_figure(caption, draw) for caption, draw in drawings.items()), bode]
 
@@ -265,12 +247,11 @@ def _figure(caption: str, draw: Callable[[Axes], object], rows: int = 1) -> str:
 
 
 def _attempt(build: Callable[[], str]) -> str:
-    """Return a part of the page with its accuracy warnings, or the reason that it is missing."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    """Return a part of the page with its doubts, or the reason that it is missing."""
+    with collected_doubts() as doubts:
         try:
             part = build()
         except Exception as error:  # The controller must reach the page whatever else fails.
             logger.debug("a part of the report failed", exc_info=True)
             part = notes_html([f"This could not be computed: {error}"])
-    return part + notes_html(str(w.message) for w in caught if w.category is AccuracyWarning)
+    return part + notes_html(doubts)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from threading import Event
 
 import numpy as np
+from numba.core import config
 
-from ..model.errors import AccuracyWarning
+from ..model.errors import InputError, warn_of_doubt
 from ..model.plant import Plant
 from .conclusion import conclude
 from .goals import Goal, SearchOptions
@@ -30,6 +30,10 @@ _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of th
 
 def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | None = None) -> Design:
     """Stabilise, minimise and check; see `hifoo_tds.design`. `interrupt` acts as Ctrl-C."""
+    if vars(config)["DISABLE_JIT"]:
+        raise InputError(
+            "a design needs compiled code, but NUMBA_DISABLE_JIT is set: unset it, or set it to 0"
+        )
     if request.time_limit is not None:
         _compile()
     began = time.time()
@@ -59,7 +63,7 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
             workers.close()
         result = rechecked(result, goals)
     if not result.certified:
-        warnings.warn("; ".join(result.notes), AccuracyWarning, stacklevel=3)
+        warn_of_doubt("; ".join(result.notes), stacklevel=3)
     return replace(
         result, seconds=time.time() - began, seed=request.seed, settings=request.settings()
     )

@@ -15,7 +15,8 @@ class Abscissa(Objective):
     needs_stability = False
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
-        return [(1.0, TiedRoots(AffineLoop(self.plant, space.order, space.delays), space))]
+        loop = AffineLoop(self.weighted.feedback, space.order, space.delays)
+        return [(1.0, TiedRoots(loop, space))]
 
     def verify(self, loop: TrueLoop) -> Finding:
         return Finding(self.weight * loop.rightmost.real_part, points=loop.roots)
