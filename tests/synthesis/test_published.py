@@ -63,7 +63,7 @@ def test_static_abscissa_designs(name, level):
     plant = plant_of(problem(name))
     result = ht.design(plant, 0, objective="abscissa")
     assert result.value == result.abscissa <= level
-    assert ht.roots(ht.close_loop(plant, result), min_real=level).size == 0
+    assert ht.spectral_abscissa(ht.close_loop(plant, result)) <= level  # It warns if unconfirmed.
 
 
 @needs_shared

@@ -73,9 +73,10 @@ def test_values_and_gradients(objective, feedthrough, seed):
     loop = ht.close_loop(plant, problem.space.controller(x))
     if objective == "hinf":  # The cache learns of a peak at high frequency from the check.
         problem = problem.refined([1j * ht.hinfnorm(loop, tol=1e-2).peaks])
-    assert value(problem, *x) == pytest.approx(CHECKED[objective](loop), rel=1e-6)
-    assert_gradient(problem, x, 2e-3 if objective == "h2" else 1e-4)
-    if objective in ("hinf", "radius"):
+    bias = 1e-4 if objective == "h2" else 1e-6  # test_h2_term.py shows that checks remove it.
+    assert value(problem, *x) == pytest.approx(CHECKED[objective](loop), rel=bias)
+    assert_gradient(problem, x)
+    if objective in ("hinf", "h2", "radius"):
         assert_curvature(problem, x)
 
 

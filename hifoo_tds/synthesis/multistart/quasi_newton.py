@@ -26,24 +26,31 @@ def bfgs_points(merit: Merit, start: Point, state: bfgs.State) -> Iterator[Point
     """Yield every point that BFGS tries, until its line search fails."""
     function, (value, gradient) = unconstrained(merit, start), (1.0, start.gradient)
     while bfgs.advance(state, value, gradient) <= bfgs.Step.ACCEPTED:
-        point, value, gradient = function(state.trial)
+        point, value, slope = function(state.trial)
         yield point
+        if value < state.value:  # The line search does not read the gradient of a higher point.
+            gradient = slope()
 
 
-def unconstrained(merit: Merit, start: Point) -> Callable[[Real], tuple[Point, float, Real]]:
+def unconstrained(
+    merit: Merit, start: Point
+) -> Callable[[Real], tuple[Point, float, Callable[[], Real]]]:
     """Return the function from any x to the nearest point in bounds, a value and its gradient.
 
     Outside the bounds the value rises with the distance. It is 1 at `start`, as a line search
-    judges rounding relative to it.
+    judges rounding relative to it. The gradient waits to be called.
     """
     space = merit.space
 
-    def function(x: Real) -> tuple[Point, float, Real]:
-        point = merit(space.clipped(x))
+    def function(x: Real) -> tuple[Point, float, Callable[[], Real]]:
+        point = merit(space.clipped(x) if space.bounded else x.copy())
+        value = 1 + point.merit - start.merit
         if point.merit == np.inf:
-            return point, np.inf, x
+            return point, np.inf, lambda: x
+        if not space.bounded:
+            return point, value, lambda: point.gradient
         outside = (x - point.x) / space.unit
-        gradient = np.where(outside, np.sign(outside) / space.unit, point.gradient)
-        return point, 1 + point.merit - start.merit + abs(outside).sum(), gradient
+        walls = np.sign(outside) / space.unit
+        return point, value + abs(outside).sum(), lambda: np.where(outside, walls, point.gradient)
 
     return function

@@ -42,7 +42,7 @@ def _sample(context: Context, best: Candidate) -> None:
 
     def scaled(z: Real) -> tuple[float, Real]:
         _, value, gradient = function(run.x + scale * z)
-        return value, gradient * scale
+        return value, gradient() * scale
 
     budget = _SAMPLES * (5 + len(scale)) if options.polish else 1
     found = minimize(

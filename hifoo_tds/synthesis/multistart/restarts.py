@@ -58,7 +58,9 @@ def _after_hops(context: Context, run: Run, rng: np.random.Generator) -> Run:
     """Return a lower optimum that is reached from multiples of the parameters, or else `run`."""
     stage = Stage(_HOP_STEPS, _PRICE, _HOP_TOLERANCE, bar=run.level)
     for factors in np.exp(_HOP_SPREAD * rng.normal(size=(_HOPS, len(run.x)))):
-        if (hop := _descended(context, run, run.x * factors, [stage])).merit < run.merit - _SAME_LEVEL:
+        if (
+            hop := _descended(context, run, run.x * factors, [stage])
+        ).merit < run.merit - _SAME_LEVEL:
             # A root that it lost on the way shows as soon as the next stage begins.
             return min(run, _returned(context, hop, hop.x), key=lambda other: other.merit)
     return run

@@ -50,7 +50,7 @@ def _lowered(
     if target <= best.merit < np.inf:
         state = first_state(best, space.scale(run.x, run.frequency), None, _NOISE * abs(best.merit))
         for point in islice(bfgs_points(function, best, state), effort * (40 + 10 * space.size)):
-            best, spent = min(best, point, key=lambda p: p.merit), spent + 1
+            best, spent = point if point.merit < best.merit else best, spent + 1
             if best.merit < target or stop():
                 break
     return replace(run, x=best.x, evaluations=run.evaluations + spent), best.merit

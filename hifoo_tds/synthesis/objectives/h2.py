@@ -42,7 +42,9 @@ class H2(Objective):
         doubts = () if rule.converged else ("the H2 quadrature did not converge",)
         return Finding(self.weight * rule.value, doubts=doubts)
 
-    def corrected(self, terms: Sum, believed: float, loop: TrueLoop, value: float) -> Sum:
+    def corrected(
+        self, terms: Sum, believed: float, loop: TrueLoop, value: float, *, is_compared: bool
+    ) -> Sum:
         """The cache only samples a response that oscillates, which biases the integral."""
         ((factor, term),) = terms
         if not isinstance(term, CachedH2) or not factor * term.noise < believed < np.inf:
@@ -51,7 +53,8 @@ class H2(Objective):
         if abs(ratio * factor / self.weight - 1) > _HARMFUL and term.can_resolve_more:
             w = h2.integrate(loop.form, _HARMFUL / _MARGIN).nodes
             return [(self.weight, term.resolving(w, Family.along_s(loop.form).gain(w)))]
-        return [(ratio * factor, term)] if abs(ratio - 1) > _SEEN * self._accuracy(loop) else terms
+        is_seen = abs(ratio - 1) > _SEEN * self._accuracy(loop)
+        return [(ratio * factor, term)] if is_seen and is_compared else terms
 
     def _accuracy(self, loop: TrueLoop) -> float:
         return min(loop.tol / _MARGIN, np.inf if self.bound is None else _FINE)

@@ -76,6 +76,9 @@ class CachedH2(Term):
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE
 
+    def metric(self, theta: Real) -> Real | None:
+        return self.gain.metric(theta)
+
     def resized(self, space: Parametrization) -> Term:
         return self.changed(space=space, gain=self.gain.resized(space))
 

@@ -110,4 +110,6 @@ def _sampled(response: Response, resolved: NDArray[np.bool_], fastest: float) ->
 @cache
 def _clenshaw_curtis(nodes: tuple[float, ...]) -> Real:
     moments = [0.0 if k % 2 else 2 / (1 - k * k) for k in range(len(nodes))]
-    return np.asarray(np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1).T, moments), float)
+    return np.asarray(
+        np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1).T, moments), float
+    )

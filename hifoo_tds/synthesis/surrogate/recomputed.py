@@ -52,7 +52,9 @@ class Recomputed(Term):
                 value, gradient = self.with_gradient(theta)
         except ILL_POSED:
             return OUTSIDE
-        return Evaluation(value, lambda: self.single(value, gradient)) if value < np.inf else OUTSIDE
+        return (
+            Evaluation(value, lambda: self.single(value, gradient)) if value < np.inf else OUTSIDE
+        )
 
     def single(self, value: float, gradient: Real) -> Pieces:
         """Return one piece without curvature, given its gradient by theta."""
@@ -105,8 +107,11 @@ class RightmostRoot(Recomputed):
     def __init__(self, loop: AffineLoop, space: Parametrization) -> None:
         super().__init__(loop, space)
         self.spectrum = Spectrum(loop, space)
-        self.size = self.spectrum.size
         self.memory: list[Roots] | None = None
+
+    @property
+    def size(self) -> int:
+        return self.spectrum.size
 
     def resized(self, space: Parametrization) -> Term:
         loop = self.loop.resized(space.order)
@@ -116,6 +121,7 @@ class RightmostRoot(Recomputed):
         return self.changed(spectrum=self.spectrum.refined(missed))
 
     def tracking(self, tolerance: float) -> Term:
+        """Return a copy for one stage of one run, which follows the roots from step to step."""
         return self.changed(memory=[])
 
     def summed(self, line: float) -> Term:

@@ -95,7 +95,9 @@ def _gaps(s: Complex, least: Real, freedom: Real) -> tuple[Real, Complex]:
     upper = s.imag.nonzero()[0]
     lower = distances[upper].argmin(axis=1)
     half, is_mirrored, lower = offsets[upper, lower] / 2, lower >= count, lower % count
-    values = (s[upper] - half).real - _CLOSING * np.maximum(abs(half) - least[upper], 0.0) * freedom[upper]
+    values = (s[upper] - half).real - _CLOSING * np.maximum(
+        abs(half) - least[upper], 0.0
+    ) * freedom[upper]
     turn = 0.5j * half.imag / abs(half)
     rows = (0.5 + turn)[:, None] * unit[upper]
     return values, rows + (0.5 + np.where(is_mirrored, turn, -turn))[:, None] * unit[lower]
