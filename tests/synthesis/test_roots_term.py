@@ -36,6 +36,17 @@ def test_roots_are_followed_on_and_off_the_real_axis():
     assert followed > len(gains)
 
 
+def test_a_discretisation_that_is_too_coarse_is_made_finer():
+    # The rightmost roots of this loop lie near the highest frequency that six points resolve.
+    A = [[[-0.2, 11], [-11, -0.2]], [[0, 3], [-3, 0]]]
+    for delay in np.linspace(0.8, 1.6, 9):
+        plant = ht.Plant(A=A, hA=[0, delay], B2=[0, 1], C2=[1, 0])
+        term = term_of(plant)
+        term.spectrum.points = 6
+        expected = ht.spectral_abscissa(ht.close_loop(plant, [[0.0]]))
+        assert term.evaluate(np.zeros((1, 1, 1))).value == pytest.approx(expected, rel=1e-8)
+
+
 def test_a_fast_pole_that_changes_sides_is_not_overlooked():
     term = term_of(ht.example_plant(2), 1).tracking(0.0)
     term.evaluate(np.array([[[-50.0, 0.0], [0.0, 0.1]]])).pieces()

@@ -168,7 +168,7 @@ class UnstableRoots(RightmostRoot):
             copies = 1 if parts[0] > line else len(parts)
             return (sum(parts) - len(parts) * line) / copies, gradient / copies
         raw = self.loop.at(theta)
-        roots = spectrum.estimates(theta, raw)
+        roots = spectrum.estimates(theta, raw, spectrum.points)
         roots = roots[roots.real > line]
         if raw.dynamics.max_delay and roots.size:
             limits, errors = newton(raw, roots, spectrum.floor, 1e-9)

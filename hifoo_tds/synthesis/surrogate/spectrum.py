@@ -29,6 +29,9 @@ _LOW = 1.0  # A pair under this frequency, in units of 1 / max_delay, may become
 # All roots are sought afresh once one has moved this far in those units, or once an entry of the
 # controller has changed by this share. A larger change could flip a fast pole that is not followed.
 _DRIFT, _LEASH = 0.5, 0.9
+# An estimate this far from its root, and this near the abscissa, shows that there may be more roots
+# there than the discretisation resolves. Then it is made twice as fine. The units are the same.
+_POOR, _NEAR = 0.5, 0.2
 
 
 class Roots(NamedTuple):
@@ -89,18 +92,28 @@ class Spectrum:
         """Return the roots of `form`, the loop at `theta`, from those `near` if that is safe."""
         if near is not None and self.longest and (found := self._followed(theta, form, near)):
             return found
-        values = self.estimates(theta, form)
-        values = values[np.argsort(-values.real)[: self.count]]
-        if self.longest and len(values):
-            limits, errors = newton(form, np.append(values, self.guesses), self.floor, _STEP)
-            if (arrived := errors < np.inf).any():
-                values = _distinct(limits[arrived], errors[arrived])
+        values, is_resolved = self._counted(theta, form, self.points)
+        if not is_resolved and self.points < self.most:
+            values, _ = self._counted(theta, form, min(2 * self.points, self.most))
         return Roots(values, values, theta, _LEASH * np.maximum(abs(theta), self.typical))
 
-    def estimates(self, theta: Real, form: SemiExplicitForm) -> Complex:
-        """Return the discretisation's roots in the upper half-plane."""
-        roots = self.modes.roots(theta) if self.modes else estimate_roots(form, self.points)
+    def estimates(self, theta: Real, form: SemiExplicitForm, points: int) -> Complex:
+        """Return a discretisation's roots in the upper half-plane."""
+        roots = self.modes.roots(theta) if self.modes else estimate_roots(form, points)
         return roots[roots.imag >= 0]
+
+    def _counted(self, theta: Real, form: SemiExplicitForm, points: int) -> tuple[Complex, bool]:
+        """Return the corrected estimates, and whether those near the rightmost root were good."""
+        starts = self.estimates(theta, form, points)
+        starts = starts[np.argsort(-starts.real)[: self.count]]
+        if not (self.longest and len(starts)):
+            return starts, True
+        limits, errors = newton(form, np.append(starts, self.guesses), self.floor, _STEP)
+        if not (arrived := errors < np.inf).any():
+            return starts, False
+        values, unit = _distinct(limits[arrived], errors[arrived]), 1 / self.longest
+        is_poor = abs(limits[: len(starts)] - starts) > _POOR * unit
+        return values, not (is_poor & (starts.real > values[0].real - _NEAR * unit)).any()
 
     def _followed(self, theta: Real, form: SemiExplicitForm, near: Roots) -> Roots | None:
         """Return the roots that those `near` have moved to, unless others may have passed them."""
