@@ -37,14 +37,15 @@ def test_roots_are_followed_on_and_off_the_real_axis():
 
 
 def test_a_discretisation_that_is_too_coarse_is_made_finer():
-    # The rightmost roots of this loop lie near the highest frequency that six points resolve.
-    A = [[[-0.2, 11], [-11, -0.2]], [[0, 3], [-3, 0]]]
-    for delay in np.linspace(0.8, 1.6, 9):
-        plant = ht.Plant(A=A, hA=[0, delay], B2=[0, 1], C2=[1, 0])
-        term = term_of(plant)
-        term.spectrum.points = 6
-        expected = ht.spectral_abscissa(ht.close_loop(plant, [[0.0]]))
-        assert term.evaluate(np.zeros((1, 1, 1))).value == pytest.approx(expected, rel=1e-8)
+    # High gain brings roots to the front whose frequencies the first points hardly resolve.
+    A = [[[-2.48, -0.35], [1.08, -0.55]], [[-0.64, 0.05], [-0.1, 0.22]]]
+    plant = ht.Plant(
+        A=A, hA=[0, 0.82], B2=[-1.35, -2.06], hB2=0.09, C2=[[1.45, -1.9], [-1.18, -0.17]]
+    )
+    term = term_of(plant)
+    for gain in np.linspace([[-1.25, -4.4]], [[-1.5, -5.6]], 15):
+        expected = ht.spectral_abscissa(ht.close_loop(plant, gain))
+        assert term.evaluate(gain[None]).value == pytest.approx(expected, rel=1e-8)
 
 
 def test_a_fast_pole_that_changes_sides_is_not_overlooked():
