@@ -10,16 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.jit import Real
-from ..problem import Regularization
+from ..problem import Problem, Regularization
+from ..surrogate.tied_roots import TiedRoots
 from .context import Context
 from .descent import advanced
 from .final import LAST_WEIGHT
 from .record import Candidate, Check
 from .runs import CONVERGED, Run, Stage, Status
 
-_REGULAR = 1e-3  # At a simple optimum, SQP's gradient falls under this. At a multiple root not.
+_REGULAR = 1e-3  # At a simple optimum, SQP's gradient falls under this.
 # Hops look for a better optimum nearby. One in four finds it on the paper's example 2.
-_HOPS, _HOP_SPREAD = 10, 0.6  # Their number, and the spread of the logarithms of their factors.
+_HOPS, _HOP_SPREAD = 12, 0.6  # Their number, and the spread of the logarithms of their factors.
 _HOP_STEPS, _HOP_TOLERANCE = 16, 1e-5
 _RETURNS, _SCATTER = 4, 0.01  # So small a relative change parts a triple root by a fifth.
 # Each stage of a return lets the roots come closer; see `surrogate.tied_roots`.
@@ -32,9 +33,11 @@ def restart(context: Context, best: Candidate) -> None:
     """Record the best that restarts find. It has converged if a second descent came back to it."""
     record, problem = context.record, context.record.problem
     merit = problem.for_run(guarded=best.run.guarded).merit(_PRICE)
-    if _is_regular(best.run) or (point := merit(best.run.x)).merit == np.inf:
+    if _is_regular(problem, best.run) or (point := merit(best.run.x)).merit == np.inf:
         return
-    run, rng = replace(best.run, merit=point.merit, level=point.level), np.random.default_rng(0)
+    # The winner's start may have had its dynamics anywhere, which would distort the steps' scale.
+    middle, rng = problem.space.scaling.middle, np.random.default_rng(0)
+    run = replace(best.run, merit=point.merit, level=point.level, frequency=middle)
     is_sure = False
     if context.options.polish:
         run, is_sure = _confirmed(context, _after_hops(context, run, rng), rng)
@@ -50,8 +53,12 @@ def restart(context: Context, best: Candidate) -> None:
         record.verify(problem, replace(run, x=problem.tidied(run.x), promise=promise), Check.FULL)
 
 
-def _is_regular(run: Run) -> bool:
-    return run.promise <= CONVERGED and run.gradient <= _REGULAR
+def _is_regular(problem: Problem, run: Run) -> bool:
+    """Whether the run is stationary at simple roots, where SQP can be believed."""
+    theta, terms = problem.space.theta(run.x), [t for pairs in problem.terms for _, t in pairs]
+    if not (run.promise <= CONVERGED and run.gradient <= _REGULAR):
+        return False
+    return not any(isinstance(t, TiedRoots) and t.has_multiple_root(theta) for t in terms)
 
 
 def _after_hops(context: Context, run: Run, rng: np.random.Generator) -> Run:
@@ -68,16 +75,17 @@ def _after_hops(context: Context, run: Run, rng: np.random.Generator) -> Run:
 
 def _confirmed(context: Context, run: Run, rng: np.random.Generator) -> tuple[Run, bool]:
     """Scatter the root and descend again, until that comes back to the lowest level so far."""
+    problem = context.record.problem
     for _ in range(_RETURNS):
-        if _is_regular(run):
+        if _is_regular(problem, run):
             break
-        scale = np.maximum(abs(run.x), context.record.problem.space.scale(run.x, run.frequency))
+        scale = np.maximum(abs(run.x), problem.space.scale(run.x, run.frequency))
         other = _returned(context, run, run.x + _SCATTER * scale * rng.normal(size=len(scale)))
         is_same = abs(other.merit - run.merit) < _SAME_LEVEL
         run = min(run, other, key=lambda other: other.merit)
         if is_same:
             return run, True
-    return run, _is_regular(run)
+    return run, _is_regular(problem, run)
 
 
 def _returned(context: Context, run: Run, x: Real) -> Run:

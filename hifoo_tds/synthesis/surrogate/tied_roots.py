@@ -71,6 +71,14 @@ class TiedRoots(RightmostRoot):
 
         return Evaluation(value, pieces) if value < np.inf else OUTSIDE
 
+    def has_multiple_root(self, theta: Real) -> bool:
+        """Whether one of the pieces is as sensitive as only a nearly multiple root is."""
+        found, entries = self.evaluate(theta), abs(self.space.moving_part(theta))
+        size = abs(found.value) + self.space.scaling.band[0]
+        return (
+            size < np.inf and abs(found.pieces().gradients).dot(entries).max() > _SENSITIVE * size
+        )
+
     def _pieces(self, theta: Real, form: SemiExplicitForm, roots: Complex) -> Pieces:
         s = roots[: _MOST_PIECES + len(self.space.moving) // 2]
         motion, sizes = _Motion(self, form, s), abs(s) + self.space.scaling.band[0]
