@@ -106,7 +106,7 @@ def test_a_search_that_is_cut_short_at_a_multiple_root_has_not_converged():
     result = ht.design(
         plant, objective="abscissa", initial=[[-0.02, -0.3]], starts=0, options=options
     )
-    assert result.value > 0.99 * (np.sqrt(2) - 2)
+    assert result.value > np.sqrt(2) - 2
     assert not result.converged
 
 

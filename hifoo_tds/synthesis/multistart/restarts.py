@@ -81,7 +81,8 @@ def _confirmed(context: Context, run: Run, rng: np.random.Generator) -> tuple[Ru
             break
         scale = np.maximum(abs(run.x), problem.space.scale(run.x, run.frequency))
         other = _returned(context, run, run.x + _SCATTER * scale * rng.normal(size=len(scale)))
-        is_same = abs(other.merit - run.merit) < _SAME_LEVEL
+        is_whole = other.iterations < context.options.max_iterations and not context.is_late
+        is_same = is_whole and abs(other.merit - run.merit) < _SAME_LEVEL
         run = min(run, other, key=lambda other: other.merit)
         if is_same:
             return run, True
