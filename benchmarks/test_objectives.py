@@ -7,6 +7,7 @@ import pytest
 
 import hifoo_tds as ht
 from benchmarks.problems import more_compleib
+from benchmarks.timing import timed
 from hifoo_tds.synthesis.multistart.stabilization import stabilized
 from hifoo_tds.synthesis.multistart.starts import random_runs
 from hifoo_tds.synthesis.request import Request, formulate, resolved
@@ -36,14 +37,6 @@ def like_example2(seed):
     rng, P = np.random.default_rng([seed, 6]), ht.example_plant(2)
     A = [term * rng.uniform(0.9, 1.1, term.shape) for term in P.A.terms]
     return ht.Plant(A=A, hA=P.A.delays, B2=P.B2, C2=P.C2, D22=P.D22)
-
-
-def timed(benchmark, job, cases):
-    """Return each case's result, and the median of their times."""
-    job(cases[0])  # This compiles what only these jobs need.
-    results, left = [], iter(cases)
-    benchmark.pedantic(lambda: results.append(job(next(left))), rounds=len(cases))
-    return results, benchmark.stats["median"]
 
 
 def test_h2(benchmark, figure, eigenvalue_solve):

@@ -44,5 +44,6 @@ def _call_every_kernel() -> None:
         hinfnorm(system, method=method)
     bfgs(lambda x: (float(x @ x), 2 * x), [1.0])
     rehearse(OBJECTIVES, "cached")
+    design(Plant(A=0, B2=1, hB2=1, C2=1), objective="abscissa", starts=1)  # It follows roots.
     # This loop's gain is highest at infinite frequency.
     design(Plant(A=-1, B1=1, B2=1, C1=-1, C2=1, D11=2, hD11=1, D12=1, D21=1), starts=1)

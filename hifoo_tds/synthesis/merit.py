@@ -83,6 +83,16 @@ class Merit:
     def __call__(self, x: Real) -> Point:
         return Point(self, x)
 
+    def tracking(self, tolerance: float) -> Merit:
+        """Return a quicker copy for one stage of one run; see `Term.tracking`."""
+        groups = [
+            group._replace(
+                sums=[[(c, t.tracking(tolerance)) for c, t in pairs] for pairs in group.sums]
+            )
+            for group in self.parts
+        ]
+        return Merit(self.space, groups, self.prices)
+
 
 class Point:
     """The merit at `x`, which is inf if a loop is unstable. Its derivatives wait to be asked for.

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,15 +17,17 @@ from .objectives.base import Objective
 from .structures.parametrization import Parametrization
 from .surrogate.affine import AffineLoop, barrier_loop
 from .surrogate.cached_gain import gain_term
-from .surrogate.recomputed import RightmostRoot, UnstableRoots
+from .surrogate.recomputed import RightmostRoot
 from .surrogate.size import FrobeniusNorm
 from .surrogate.term import Sum, Term, weighted_sum
+from .surrogate.tied_roots import TiedRoots
 
 _INSIDE = 3e-7  # Bounds are approached from this far inside, so that the checked values meet them.
 _NEGLIGIBLE_SIZE = 1e-3  # A smaller controller is as gentle as none.
 _ORDINARY_BARRIER = 10.0  # A barrier is free up to this gain.
 _HIGH_SHARE, _DEARER = 0.01, 10.0  # From this share of its limit on, gain costs so much more.
 _BARRIER_RISE = 0.8  # A rise of 1 in a barrier's linear model is a root on the boundary.
+_HEAVY = 60  # From an eigenproblem of this size on, threads gain more than they lose.
 _ROOT_MARGIN = 0.1  # Unstable roots are pushed this share of the band's low end past the axis.
 _RESOLVED_RATE = 0.01  # Abscissae are compared relatively down to this share of the band's low end.
 
@@ -160,7 +162,7 @@ class Problem:
 
     @property
     def has_curvature(self) -> bool:
-        """Whether SQP can be used. Then an evaluation also takes microseconds, not milliseconds."""
+        """Whether SQP can be used."""
         return all(term.has_curvature for term in (*self._goal_terms(), *self.barriers))
 
     @property
@@ -175,9 +177,19 @@ class Problem:
         return max((term.size for term in terms if isinstance(term, RightmostRoot)), default=0)
 
     @property
+    def has_tied_roots(self) -> bool:
+        """Whether a goal is an abscissa, whose optimum is usually a multiple root."""
+        return any(isinstance(term, TiedRoots) for term in self._goal_terms())
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether an evaluation takes microseconds, and SQP converges in a few steps."""
+        return self.has_curvature and not self.has_tied_roots
+
+    @property
     def is_heavy(self) -> bool:
         """Whether a step spends most of its time in LAPACK, where threads run side by side."""
-        return not self.has_curvature and self.eigenproblem_size > 60
+        return not self.is_cheap and self.eigenproblem_size > _HEAVY
 
     @property
     def depends_on_realization(self) -> bool:
@@ -241,10 +253,7 @@ class Problem:
     def total_instability(self) -> Merit:
         """Return a function to lower first where the abscissa stalls; see `UnstableRoots`."""
         line = -self.decay_rate - _ROOT_MARGIN * self.space.scaling.band[0]
-        loops = [
-            AffineLoop(P, self.space.order, self.space.delays) for P in _to_stabilize(self.goals)
-        ]
-        sums = [[(1.0, UnstableRoots(loop, self.space, line))] for loop in loops]
+        sums = [[(1.0, cast(RightmostRoot, term).summed(line))] for term in self.abscissae]
         return Merit(self.space, [Group(sums, lambda top: (max(top, -1e300), 1))])
 
     def merit(self, regularization: Regularization) -> Merit:

@@ -43,7 +43,8 @@ def uses_sqp(problem: Problem, options: SearchOptions) -> bool:
 def advanced(problem: Problem, run: Run, stage: Stage, options: SearchOptions, stop: Stop) -> Run:
     """Return the run after the stage. A numerical failure ends it at its last good point."""
     problem = problem.for_run(guarded=run.guarded)
-    merit, by_sqp = problem.merit(stage.regularization), uses_sqp(problem, options)
+    merit = problem.merit(stage.regularization).tracking(stage.tolerance)
+    by_sqp = uses_sqp(problem, options)
     moves: list[_Move] = []
     try:
         if run.status == Status.NEW:

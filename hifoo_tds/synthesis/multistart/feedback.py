@@ -26,13 +26,17 @@ def with_leader_checked(field: Field, context: Context, check: Check) -> tuple[F
         return field, True
     checked = context.record.verify(problem, replace(leader, x=problem.tidied(leader.x)), check)
     if checked is not None:
-        missed = checked.missed(problem.values(leader.x), problem.space.scaling.low)
+        believed = problem.values(leader.x)
+        missed = checked.missed(believed, problem.space.scaling.low)
         if _is_barely_stable(problem, checked, context.least_decay):
             context.record.withdraw(checked)
             field = field._replace(problem=problem.with_barriers(context.least_decay))
         elif any(points.size for points in missed):
             logger.debug("refining near %s", np.concatenate(missed))
             field = field._replace(problem=problem.refined(missed))
+        elif (terms := checked.corrected(problem, believed)) is not None:
+            unbiased = replace(problem, terms=terms).referenced(problem.reference)
+            field = field._replace(problem=unbiased)
         elif checked.is_finite:
             return field, True
     if (checked is None or not checked.is_finite) and not context.is_late:

@@ -48,7 +48,9 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
     regularization = Regularization(max(LAST_WEIGHT, field.least_weight))
     # Near a regular optimum a few more steps give several more digits, so they are tried once.
     running, tolerance = field.contenders, _SHARP
-    stages = _FINAL_STAGES if uses_sqp(field.problem, context.options) else _FINAL_BFGS_STAGES
+    # Along a multiple root SQP crawls too, and `restarts` does better.
+    is_quick = uses_sqp(field.problem, context.options) and field.problem.is_cheap
+    stages = _FINAL_STAGES if is_quick else _FINAL_BFGS_STAGES
     for left in reversed(range(stages)):
         natural = (stages - left) % _PLAIN_EVERY != 1
         stage = Stage(_FINAL_STEPS, regularization, tolerance, natural=natural)

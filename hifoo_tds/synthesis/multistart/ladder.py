@@ -100,9 +100,9 @@ def _searched(
     rng = np.random.default_rng([request.seed, space.order])
     count = DEFAULT_STARTS if request.starts is None else request.starts
     # Starts that grow from lower orders take the place of half of the random ones.
-    fewer = bool(lower) and request.starts is None and problem.has_curvature
+    fewer = bool(lower) and request.starts is None and problem.is_cheap
     runs, given = first_runs(problem, request, count // 2 if fewer else count, rng)
-    runs = [*_grown(space, rng, lower, count if problem.has_curvature else count // 2), *runs]
+    runs = [*_grown(space, rng, lower, count if problem.is_cheap else count // 2), *runs]
     record.remember(problem, runs)
     for run in [*(_inherited(problem, candidate) for candidate in lower[-1:]), *given]:
         verification = record.verify(problem, run)
@@ -115,7 +115,8 @@ def _searched(
     if not field.contenders or not any(problem.terms) or context.is_late:
         return field
 
-    is_adaptive = request.starts is None and uses_sqp(problem, context.options)
+    # An abscissa gets no more waves, as it has `restarts` of its own.
+    is_adaptive = problem.is_cheap and request.starts is None and uses_sqp(problem, context.options)
     earlier: list[Run] = []
     # A static gain that does not converge has a leader in a long valley, and a better one may be
     # quicker to find afresh. The record keeps the best of all rounds.

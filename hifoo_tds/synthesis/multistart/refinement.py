@@ -7,7 +7,6 @@ import numpy as np
 from ...kernels.jit import Real
 from ...optimize import Limits, minimize
 from ..problem import Regularization
-from ..surrogate.tied_roots import has_tied_roots
 from .context import Context, Field
 from .descent import uses_sqp
 from .final import LAST_WEIGHT, finished
@@ -25,7 +24,7 @@ _STATIONARY = 1e-3  # A shorter combination of scaled gradients counts as conver
 def polish(context: Context) -> None:
     """Find out whether the winner is a minimum where its solver cannot tell, and improve it."""
     problem, by_sqp = context.record.problem, uses_sqp(context.record.problem, context.options)
-    if context.is_late or (by_sqp and not has_tied_roots(problem.terms)):
+    if context.is_late or (by_sqp and not problem.has_tied_roots):
         return
     if (best := context.record.best()) and best.run.x.size:
         (restart if by_sqp else _sample)(context, best)

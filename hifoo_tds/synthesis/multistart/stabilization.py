@@ -46,13 +46,15 @@ def _lowered(
     function: Merit, run: Run, target: float, effort: int, stop: Stop
 ) -> tuple[Run, float]:
     """Run BFGS until the function is under `target`, or the effort is spent."""
-    space, best, spent = function.space, function(run.x), 1
+    quick = function.tracking(0.0)
+    space, best, spent = function.space, quick(run.x), 1
     if target <= best.merit < np.inf:
         state = first_state(best, space.scale(run.x, run.frequency), None, _NOISE * abs(best.merit))
-        for point in islice(bfgs_points(function, best, state), effort * (40 + 10 * space.size)):
+        for point in islice(bfgs_points(quick, best, state), effort * (40 + 10 * space.size)):
             best, spent = point if point.merit < best.merit else best, spent + 1
             if best.merit < target or stop():
                 break
+        best = function(best.x)  # A root that was not followed may have passed the others.
     return replace(run, x=best.x, evaluations=run.evaluations + spent), best.merit
 
 

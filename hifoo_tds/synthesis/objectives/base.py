@@ -59,6 +59,15 @@ class Objective(ABC):
     def verify(self, loop: TrueLoop) -> Finding:
         """Measure the weighted value on the true loop, which is stable if it needs to be."""
 
+    def corrected(
+        self, terms: Sum, believed: float, loop: TrueLoop, value: float, *, is_compared: bool
+    ) -> Sum:
+        """Mend a bias of `terms`, which gave `believed` where the true loop has this `value`.
+
+        A constant factor matters only if the value `is_compared` with a bound or another value.
+        """
+        return terms
+
     @property
     def perturbs_states(self) -> bool:
         """Whether the value depends on the states' coordinates, not only on the responses."""

@@ -74,6 +74,10 @@ class Term(ABC):
         """Return a term that knows `theta` to be stabilising."""
         return self
 
+    def tracking(self, tolerance: float) -> Term:
+        """Return a copy for one stage of one run. It may start each evaluation from the last."""
+        return self
+
     def changed(self, **attributes: object) -> Self:
         """Return a copy with these attributes."""
         other = copy.copy(self)

@@ -14,7 +14,6 @@ too, which lets a step close only a share of it, as in an interior-point method.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -22,7 +21,7 @@ import numpy as np
 from ...analysis.forms.semi_explicit import SemiExplicitForm
 from ...kernels.jit import Complex, Real
 from .recomputed import ILL_POSED, RightmostRoot
-from .term import OUTSIDE, Evaluation, Pieces, Sum, Term, joined
+from .term import OUTSIDE, Evaluation, Pieces, Term, joined
 
 # These were set on the paper's example 2, and on the even seeds of the benchmarks' generator.
 _MOST_PIECES = 8  # Roots that a step takes into account, besides one for every other entry.
@@ -35,11 +34,6 @@ _SENSITIVE, _MOST_SENSITIVE = 3e3, 1e6
 _GAP, _FINAL = 10.0, 1e-6
 _NEAR_CHAIN = 0.5  # The chains are a piece once they would be the rightmost with twice the gain.
 _ASIDE = 1 + 1e-15  # A repeated mode of the plant makes F singular, unless s is moved by a bit.
-
-
-def has_tied_roots(terms: Iterable[Sum]) -> bool:
-    """Whether one of these goals is an abscissa."""
-    return any(isinstance(term, TiedRoots) for pairs in terms for _, term in pairs)
 
 
 class TiedRoots(RightmostRoot):

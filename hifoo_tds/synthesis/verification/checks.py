@@ -12,6 +12,7 @@ from ...model.controller import Controller
 from ..objectives.base import Objective
 from ..objectives.true_loop import NO_POINTS, FeedbackLoop, Finding, TrueLoop
 from ..problem import Problem
+from ..surrogate.term import Sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,20 @@ class Verification:
             else NO_POINTS
             for f, value in zip(self.findings, believed, strict=True)
         ]
+
+    def corrected(self, problem: Problem, believed: Sequence[float]) -> tuple[Sum, ...] | None:
+        """Return the problem's terms without the biases that this check shows, if it shows any."""
+        if not self.is_finite:
+            return None
+        rows = zip(problem.goals, problem.terms, believed, self.loops, self.findings, strict=True)
+        has_aim = problem.level is not None or bool(problem.controller_penalty or problem.bounded)
+        is_compared = has_aim or len(problem.goals) > 1
+        terms = tuple(
+            goal.corrected(pairs, value, loop, finding.value, is_compared=is_compared)
+            for goal, pairs, value, loop, finding in rows
+        )
+        is_same = all(new is old for new, old in zip(terms, problem.terms, strict=True))
+        return None if is_same else terms
 
 
 def _finding(goal: Objective, loop: TrueLoop, decay_rate: float) -> Finding:
