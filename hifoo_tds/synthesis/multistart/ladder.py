@@ -26,6 +26,7 @@ _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore s
 _WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
 _FEW = 12  # With more parameters than this, an evaluation counts for more in those.
 _ROUNDS = 3
+_ORDERS_PER_WAVE = 2  # From order 4 on, so many more states get one more wave at least.
 _NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts at once.
 _IDLE_ORDERS = 4  # Resonances can need two or three more states before the level falls again.
 _ATTEMPTS = 4  # At stabilising. An order below the requested one gets a single attempt.
@@ -99,9 +100,9 @@ def _searched(
     rng = np.random.default_rng([request.seed, space.order])
     count = DEFAULT_STARTS if request.starts is None else request.starts
     # Starts that grow from lower orders take the place of half of the random ones.
-    fewer = bool(lower) and request.starts is None and problem.has_curvature
+    fewer = bool(lower) and request.starts is None and problem.is_cheap
     runs, given = first_runs(problem, request, count // 2 if fewer else count, rng)
-    runs = [*_grown(space, rng, lower, count if problem.has_curvature else count // 2), *runs]
+    runs = [*_grown(space, rng, lower, count if problem.is_cheap else count // 2), *runs]
     record.remember(problem, runs)
     for run in [*(_inherited(problem, candidate) for candidate in lower[-1:]), *given]:
         verification = record.verify(problem, run)
@@ -114,7 +115,8 @@ def _searched(
     if not field.contenders or not any(problem.terms) or context.is_late:
         return field
 
-    is_adaptive = request.starts is None and uses_sqp(problem, context.options)
+    # An abscissa gets no more waves, as it has `restarts` of its own.
+    is_adaptive = problem.is_cheap and request.starts is None and uses_sqp(problem, context.options)
     earlier: list[Run] = []
     # A static gain that does not converge has a leader in a long valley, and a better one may be
     # quicker to find afresh. The record keeps the best of all rounds.
@@ -151,7 +153,9 @@ def _with_more_waves(
             amplified = leader.level
         # With a lower order to build on, the starts are not random, and their optima say little.
         explored = bool(lower) or _effort(field) >= _WAVE_EFFORT or is_explored(field)
-        if context.is_late or (explored and (waves >= _WAVES or is_confirmed(field))):
+        # Starts whose new mode stays idle confirm the leader, and high orders have many such.
+        confirmed = is_confirmed(field) and waves >= space.order // _ORDERS_PER_WAVE - 1
+        if context.is_late or (explored and (waves >= _WAVES or confirmed)):
             break
         runs = [
             *_grown(space, rng, lower, DEFAULT_STARTS),
