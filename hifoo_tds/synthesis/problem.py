@@ -27,6 +27,7 @@ _NEGLIGIBLE_SIZE = 1e-3  # A smaller controller is as gentle as none.
 _ORDINARY_BARRIER = 10.0  # A barrier is free up to this gain.
 _HIGH_SHARE, _DEARER = 0.01, 10.0  # From this share of its limit on, gain costs so much more.
 _BARRIER_RISE = 0.8  # A rise of 1 in a barrier's linear model is a root on the boundary.
+_NEARLY_NOISE = 1e3  # Rounding errors can stall a descent this far above a term's noise.
 _HEAVY = 60  # From an eigenproblem of this size on, threads gain more than they lose.
 _ROOT_MARGIN = 0.1  # Unstable roots are pushed this share of the band's low end past the axis.
 _RESOLVED_RATE = 0.01  # Abscissae are compared relatively down to this share of the band's low end.
@@ -240,6 +241,13 @@ class Problem:
             return 0.0
         levels = point.levels[: len(self.bounded) + (self.level is not None)]
         return float(levels[levels > _INSIDE].sum())
+
+    def is_zero(self, value: float) -> bool:
+        """Whether the only goal is a norm, and is zero at this value but for rounding."""
+        if len(self.goals) > 1 or self.bounded or self.level is not None or self.controller_penalty:
+            return False
+        noise = sum(factor * term.noise for factor, term in self.terms[0])
+        return self.goals[0].needs_stability and value <= _NEARLY_NOISE * noise
 
     def unit_of(self, bound: float, weight: float) -> float:
         """Return the change of a goal's value that counts as 100% of a bound on it."""

@@ -151,3 +151,10 @@ def test_max_pole_is_a_least_filter_time_for_a_pid():
     assert bounded.value == pytest.approx(fixed.value, rel=1e-5)
     hopeless = ht.design(plant, structure=ht.PID(filter_time=1.0), max_pole=0.8)
     assert says(hopeless, "max_pole reaches 1 against 0.8")
+
+
+def test_a_norm_of_zero_has_converged():
+    plant = ht.Plant(A=1, B1=0, B2=1, C1=1, C2=1)  # No disturbance enters.
+    result = ht.design(plant)
+    assert (result.value, result.converged, result.stable) == (0, True, True)
+    assert len(result.histories) <= 8

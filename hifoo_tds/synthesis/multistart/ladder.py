@@ -131,7 +131,7 @@ def _searched(
         field, earlier = field._replace(dropped=[*earlier, *field.dropped]), [*earlier, *field.runs]
         record.remember(field.problem, field.runs)
         is_done = field.contenders[0].promise <= CONVERGED or _effort(field) >= _ROUND_EFFORT
-        if is_done or context.is_late or not last:
+        if is_done or context.is_late or not last or problem.is_zero(field.contenders[0].value):
             break
     return field
 
@@ -147,7 +147,8 @@ def _with_more_waves(
     """Add starts until there is evidence that the leader is the best that they can find."""
     space, amplified = field.problem.space, np.inf
     for waves in range(1, _MOST_WAVES):
-        leader = field.contenders[0]
+        if field.problem.is_zero((leader := field.contenders[0]).value):
+            break
         if (leader.level < amplified - _NEW_OPTIMUM or waves % 2) and not context.is_late:
             field = with_wave(field, scaled_runs(field.problem, rng, leader), context)
             amplified = leader.level

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.forms.limits import TINY
 from ...kernels.jit import Complex, Real
 from ...kernels.sampled.response import workspace
 from ...kernels.sampled.survey import loop_at, survey
@@ -14,7 +13,7 @@ from .cache import Cache
 from .high_frequency import limit_pieces
 from .recomputed import ExactGain
 from .singular_values import Expansion, singular_pieces
-from .term import OUTSIDE, Evaluation, Pieces, Term, joined
+from .term import LEAST_NOISE, OUTSIDE, Evaluation, Pieces, Term, joined
 
 _SHARE = 0.03  # Gains under this share of the norm are too low to matter within one step.
 _CANCELLED = 1e-9  # The share of the open loop's gain that the cache cannot tell from zero.
@@ -34,13 +33,12 @@ class CachedGain(Term):
     def __init__(self, loop: AffineLoop, space: Parametrization, cache: Cache) -> None:
         super().__init__(space)
         self.loop, self.cache, self.response = loop, cache, cache.response
-        (nz, nw), panel = (
+        (nz, nw), middle = (
             loop.plant.D11.shape,
-            cache.response.edges.searchsorted(space.scaling.middle),
+            self.response.edges.searchsorted(space.scaling.middle),
         )
-        self.noise = _CANCELLED * abs(cache.response.values[panel - 1, :, :nz, :nw]).min(0).max(
-            initial=0.0
-        )
+        open_loop = abs(self.response.values[middle - 1, :, :nz, :nw]).min(axis=0).max(initial=0.0)
+        self.noise = max(_CANCELLED * open_loop, LEAST_NOISE)
 
     @property
     def is_exact(self) -> bool:
@@ -70,7 +68,7 @@ class CachedGain(Term):
         left = (L.conj().swapaxes(1, 2) @ L)[:, row][:, :, row]
         right = (R.conj() @ R.swapaxes(1, 2))[:, column][:, :, column]
         phases = factors.conj()[:, delay, None] * factors[:, None, delay]
-        return (phases * left * right).real.mean(axis=0) / max(norm, self.noise, TINY) ** 2
+        return (phases * left * right).real.mean(axis=0) / max(norm, self.noise) ** 2
 
     def resized(self, space: Parametrization) -> Term:
         loop = self.loop.resized(space.order)

@@ -12,6 +12,8 @@ import numpy as np
 from ...kernels.jit import Complex, Real
 from ..structures.parametrization import Parametrization
 
+LEAST_NOISE = 1e-100  # The kernels add 1e-300 to sums of squares, so no norm comes out as zero.
+
 
 class Pieces(NamedTuple):
     """The functions that are near the top, and their derivatives by the moving entries of theta.
@@ -45,7 +47,7 @@ class Term(ABC):
     """
 
     has_curvature: ClassVar[bool] = True
-    noise = 0.0
+    noise = LEAST_NOISE
 
     def __init__(self, space: Parametrization) -> None:
         self.space = space
