@@ -97,9 +97,8 @@ class Record:
 
     def has_converged(self, best: Candidate) -> bool:
         """Whether `best` is stationary, or as good as a point that is and was held back more."""
-        if not (any(self.problem.terms) and best.run.x.size) or self.problem.is_zero(
-            best.run.value
-        ):
+        is_zero = self.problem.is_zero(best.verification.worst.value)
+        if not (any(self.problem.terms) and best.run.x.size) or is_zero:
             return True
         excess, cost = best.verification.rank(0.0)
         return self.is_level_sure and any(
