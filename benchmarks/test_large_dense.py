@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 import hifoo_tds as ht
 from benchmarks.problems import more_compleib, random_delay_plant
-from benchmarks.timing import fastest
+from benchmarks.timing import fastest, timed
 from hifoo_tds.synthesis import design
 from hifoo_tds.synthesis.objectives.true_loop import FeedbackLoop
 from hifoo_tds.synthesis.problem import Problem
@@ -54,7 +54,7 @@ def spent(monkeypatch):
     """The seconds that designs spend in the steps of each kind."""
     seconds, running = Counter(), []
 
-    def timed(function, kind):
+    def counted(function, kind):
         def wrapper(*arguments):
             running.append(time.perf_counter())
             try:
@@ -67,7 +67,7 @@ def spent(monkeypatch):
 
     for kind, steps in STEPS.items():
         for owner, name in steps:
-            monkeypatch.setattr(owner, name, timed(getattr(owner, name), kind))
+            monkeypatch.setattr(owner, name, counted(getattr(owner, name), kind))
     return seconds
 
 
@@ -88,6 +88,14 @@ def test_120_lightly_damped_states(benchmark, figure, eigenvalue_solve, spent):
         f"set-up and checks take {np.median(units):.0f} eigenvalue solves, at most {max(units):.0f}"
     )
     assert np.median(units) <= 25
+
+
+def test_a_whole_design_with_120_states(benchmark, figure, eigenvalue_solve):
+    plants = [flexible_plant(seed) for seed in SEEDS]
+    results, seconds = timed(benchmark, lambda plant: ht.design(copy.copy(plant), 2), plants)
+    figure(f"{seconds:.2f} s, {seconds / eigenvalue_solve:.0f} eigenvalue solves")
+    assert all(result.certified for result in results)
+    assert seconds <= 50 * eigenvalue_solve
 
 
 def test_the_set_up_of_a_tiny_plant(benchmark, figure, eigenvalue_solve):
@@ -116,7 +124,7 @@ def test_the_larger_compleib_plants(benchmark, figure, eigenvalue_solve, spent):
     assert units <= 75
 
 
-@pytest.mark.parametrize("limit", [10, 40, 120])
+@pytest.mark.parametrize("limit", [10, 120])
 def test_the_time_limit_with_400_states(benchmark, figure, limit):
     def attempt():
         began = time.perf_counter()

@@ -1,6 +1,7 @@
 """Small everyday designs and the delay-free norm, on the odd seeds of their generators."""
 
 import csv
+from copy import copy
 
 import numpy as np
 import pytest
@@ -38,7 +39,7 @@ def weighted_process(seed):
 
 
 def in_units(benchmark, figure, unit, plants, **options):
-    results, seconds = timed(benchmark, lambda plant: ht.design(plant, **options), plants)
+    results, seconds = timed(benchmark, lambda plant: ht.design(copy(plant), **options), plants)
     longest = benchmark.stats["max"] / unit
     figure(f"{1e3 * seconds:.0f} ms, {seconds / unit:.1f} eigenvalue solves, at most {longest:.1f}")
     assert all(result.converged and result.certified for result in results)

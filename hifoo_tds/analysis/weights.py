@@ -21,7 +21,7 @@ from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError
 from ..model.plant import Plant, control_path
 from ..model.reduction.index import lowered_index
-from ..model.reduction.minimal import minimal
+from ..model.reduction.minimal import is_clearly_minimal, minimal
 from ..model.system import System
 from ..model.transform import on_states, with_ports
 from .forms.scales import frequency_range
@@ -116,7 +116,7 @@ class WeightedPlant:
             poles = _on_axis(np.linalg.eigvals(form.terms[0, : form.nd, : form.nd]) + 0j)
         path = on_states(whole, self._inside)
         # A realisation of a whole transfer matrix can mix the weights' states with the others.
-        if 1 < path.nstates <= _MIXED_UP_TO:
+        if 1 < path.nstates <= _MIXED_UP_TO and not is_clearly_minimal(path):
             found = minimal(path)
             if found.hidden.nstates and stability(found.hidden):
                 path = found.system

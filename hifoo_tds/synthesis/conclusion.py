@@ -1,5 +1,7 @@
 """Turn the end of a search into a result, or into an error that explains the failure."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..analysis.bounds.cancellation import Cancelled
@@ -87,11 +89,11 @@ def conclude(context: Context, request: Request) -> Design:
 
 
 def _rightmost(record: Record, loop: TrueLoop) -> Rightmost:
-    try:
-        with record.cancellation():
-            return loop.rightmost
-    except Cancelled:
+    with suppress(Cancelled), record.cancellation():
+        return loop.rightmost
+    with suppress(Cancelled):
         return rightmost(loop.feedback.form, strong=True, budget=1)
+    return Rightmost(np.nan, None, False, "there was no time to find the rightmost root")
 
 
 def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> StabilizationError:

@@ -9,6 +9,7 @@ from threading import Event
 import numpy as np
 from numba.core import config
 
+from ..analysis.bounds.cancellation import Cancelled
 from ..model.errors import InputError, warn_of_doubt
 from ..model.plant import Plant
 from .conclusion import conclude
@@ -23,6 +24,7 @@ from .multistart.workers import Workers, clock
 from .request import Request, formulate, resolved
 from .result import Design, Progress
 from .second_core import compiling_on_two_cores
+from .time_limit import held_to
 
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
 _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of the plant.
@@ -51,13 +53,17 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
         if request.progress is not None:
             request.progress(Progress(phase, done, best, clock() - began))
 
-    with one_blas_thread(), compiling_on_two_cores(objectives, request.method, request.workers):
+    with (
+        one_blas_thread(),
+        compiling_on_two_cores(objectives, request.method, request.workers),
+        held_to(limit, goals, lambda: clock() - began),
+    ):
         problem, options = formulate(projected(goals), request), request.options
         if any(map(has_large_plant, goals)):
             options = replace(options, norm_tol=_PROJECTION_TOL)
         workers = Workers(request.workers, request.executor, began + limit, interrupt)
         least_decay = _LEAST_DECAY * problem.space.scaling.low * (request.decay_rate is None)
-        record = Record(problem, options.norm_tol, workers.should_stop)
+        record = Record(problem, options.norm_tol, workers)
         context = Context(options, workers, record, report, least_decay)
         try:
             field = climb(problem, request, context)
@@ -81,7 +87,9 @@ def _concluded(field: Field, context: Context, request: Request) -> Design:
         return conclude(chosen, request)
     except KeyboardInterrupt:
         context.workers.interrupt.set()
-        return conclude(chosen, request)
+    except Cancelled:
+        context.workers.hold_back(np.inf)
+    return conclude(chosen, request)
 
 
 def rehearse(objectives: Iterable[str], method: str) -> None:

@@ -42,9 +42,7 @@ class Context(NamedTuple):
         )
 
     def with_new_record(self, problem: Problem) -> Context:
-        return self._replace(
-            record=Record(problem, self.options.norm_tol, self.workers.should_stop)
-        )
+        return self._replace(record=Record(problem, self.options.norm_tol, self.workers))
 
 
 class Field(NamedTuple):

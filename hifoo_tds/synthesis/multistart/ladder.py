@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.bounds.cancellation import Cancelled
 from ..problem import Problem
 from ..request import Request, least_order, space_for
 from ..structures.parametrization import Parametrization
@@ -53,8 +54,10 @@ def climb(problem: Problem, request: Request, context: Context) -> Field:
                 break
             except KeyboardInterrupt:
                 context.workers.interrupt.set()
-                if not (last and lower) or own.record.candidates:
-                    break
+            except Cancelled:
+                context.workers.hold_back(np.inf)
+            if not (last and lower) or own.record.candidates:
+                break
         if context.is_late:
             own.record.salvage()
         if not last:

@@ -15,14 +15,15 @@ from ...analysis.bounds.cancellation import Cancelled, cancelled_when
 from ...model.errors import InputError
 from ..problem import Problem
 from ..verification.checks import Verification
-from .runs import CONVERGED, Run, Stop
-from .workers import Deadline
+from .runs import CONVERGED, Run
+from .workers import Deadline, Workers, clock
 
 logger = logging.getLogger(__name__)
 
 _QUICK_TOL, _QUICK_BUDGET = 1e-3, 4000  # For checks along the way. Their peaks are still exact.
 _ALIKE = 1e-3  # A result within this share of a stationary point's value has converged too.
 _GRACE = 0.3  # Seconds that each of the last checks may take, once time is up.
+_LAST_CHECKS = 2  # Time is kept for the latest run, and for carrying it to the last order.
 
 
 class Check(float, Enum):
@@ -48,8 +49,8 @@ class Candidate(NamedTuple):
 class Record:
     """The one thing that the phases at one order change in place."""
 
-    def __init__(self, problem: Problem, norm_tol: float, is_late: Stop) -> None:
-        self.problem, self.norm_tol, self.is_late = problem, norm_tol, is_late
+    def __init__(self, problem: Problem, norm_tol: float, workers: Workers) -> None:
+        self.problem, self.norm_tol, self.workers = problem, norm_tol, workers
         self.candidates: list[Candidate] = []
         self.runs: Sequence[Run] = ()
         self.evaluations = 0  # Those that are not counted in `runs`.
@@ -61,12 +62,15 @@ class Record:
     def cancellation(self) -> AbstractContextManager[None]:
         """Abandon a check once time is up, after a short grace, if there is another to return."""
         grace = Deadline(time.time() + _GRACE)
-        return cancelled_when(lambda: bool(self.candidates) and grace() and self.is_late())
+        return cancelled_when(
+            lambda: bool(self.candidates) and grace() and self.workers.must_stop()
+        )
 
     def verify(self, problem: Problem, run: Run, check: Check = Check.QUICK) -> Verification | None:
         """Check a run's controller on the true loops, and keep it if they are stable."""
         tol, budget = (self.norm_tol, None) if check is Check.FULL else (_QUICK_TOL, _QUICK_BUDGET)
         known = [loop.feedback for last in self.candidates[-1:] for loop in last.verification.loops]
+        began = clock()
         try:
             with self.cancellation():
                 verification = Verification.of(problem, run.x, tol, budget, known)
@@ -74,6 +78,8 @@ class Record:
             logger.info("a controller could not be checked: %r", error)
             return None
         if verification.is_finite:
+            if check is not Check.FULL:
+                self.workers.hold_back(_LAST_CHECKS * (clock() - began))
             self.candidates.append(Candidate(verification, run, check))
         return verification
 

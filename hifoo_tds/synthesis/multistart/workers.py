@@ -60,11 +60,19 @@ class Workers:
     ) -> None:
         self.count = count or default_workers()
         self.foreign, self.deadline = executor, deadline
+        self.reserve = 0.0
         self.threads = ThreadPoolExecutor(self.count, "hifoo-tds")
         self.interrupt, self._closing = interrupt or threading.Event(), False
 
     def should_stop(self) -> bool:
+        """Whether the search is to end, so that the `reserve` is left for the last checks."""
+        return self.must_stop() or clock() + self.reserve > self.deadline
+
+    def must_stop(self) -> bool:
         return self._closing or self.interrupt.is_set() or clock() >= self.deadline
+
+    def hold_back(self, seconds: float) -> None:
+        self.reserve = max(self.reserve, seconds)
 
     def close(self) -> None:
         """Make the threads leave their runs as they are."""

@@ -48,11 +48,18 @@ class Finding(NamedTuple):
 
 
 class FeedbackLoop:
-    """The loop without its weights. Goals and checks share it, and so count its roots once."""
+    """The loop without its weights. Goals and checks share it, and so count its roots once.
 
-    def __init__(self, plant: Plant, controller: Controller) -> None:
-        self.plant, self.controller = plant, controller
-        self.form = normalized_form(close_loop(plant, controller))
+    If the `weighted` plant has no further states, it is closed whole, to serve the norm too.
+    """
+
+    def __init__(
+        self, plant: Plant, controller: Controller, weighted: WeightedPlant | None = None
+    ) -> None:
+        self.plant, self.controller, self.closed = plant, controller, plant
+        if weighted and weighted.plant.nstates == plant.nstates and not weighted.is_improper:
+            self.closed = weighted.plant
+        self.form = normalized_form(close_loop(self.closed, controller))
         self.verdict = stability(self.form)
         self._rightmost: Rightmost | None = None
         self._decay = 0.0  # The highest rate that it is known to have.
@@ -87,7 +94,8 @@ class TrueLoop:
 
     @cached_property
     def form(self) -> SemiExplicitForm:
-        return normalized_form(self.system)
+        is_closed = self.feedback.closed is self.plant.plant
+        return self.feedback.form if is_closed else normalized_form(self.system)
 
     @cached_property
     def rightmost(self) -> Rightmost:

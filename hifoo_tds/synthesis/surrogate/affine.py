@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...analysis.forms.plants import plant_form
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from ...analysis.robustness.perturbation import perturbed_ports
 from ...kernels.jit import Real
@@ -22,7 +23,7 @@ class AffineLoop:
 
     def __init__(self, plant: Plant, order: int, delays: Real, ports: float = 0.0) -> None:
         self.plant, self.order, self.delays, self.ports = plant, order, delays, ports
-        self.open = P = normalized_form(plant.system)
+        self.open = P = plant_form(plant)
         (nz, nw), nu, ny = plant.D11.shape, plant.ncon, plant.nmeas
         nd, n, extra = P.nd + order, P.n + order + nu + ny, order if ports else 0
         x = np.r_[: P.nd, nd : P.n + order]

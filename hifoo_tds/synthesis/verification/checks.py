@@ -52,7 +52,7 @@ class Verification:
         for goal in problem.goals:
             plant = goal.weighted.feedback
             same = (loop for loop in known if loop.plant is plant or loop.plant == plant)
-            known = [*known, next(same, None) or FeedbackLoop(plant, controller)]
+            known = [*known, next(same, None) or FeedbackLoop(plant, controller, goal.weighted)]
             loops.append(TrueLoop(goal.weighted, known[-1], tol, budget))
         findings = [
             _finding(goal, loop, problem.decay_rate)
