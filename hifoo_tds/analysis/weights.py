@@ -8,13 +8,14 @@ lie on the imaginary axis, as that of 1/s does, if the loop cancels them.
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.jit import Complex, Index
+from ..model.connect import assemble
 from ..model.connect.loop import close_loop
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
@@ -24,11 +25,13 @@ from ..model.reduction.index import lowered_index
 from ..model.reduction.minimal import is_clearly_minimal, minimal
 from ..model.system import System
 from ..model.transform import on_states, with_ports
+from .bounds.removable import patch_at, widest_patch
 from .forms.scales import frequency_range
 from .forms.semi_explicit import normalized_form
 from .spectrum.stability import stability
 
 _MIXED_UP_TO = 30  # States. In a larger plant, weights are known only by its zero entries.
+_NOTCH = 30.0  # Its width, in multiples of the distance by which the pole has moved.
 _ON_AXIS = 1e-7  # A double pole is blurred this far, beside the fastest rate.
 
 
@@ -56,9 +59,7 @@ class WeightedPlant:
         try:
             lowered_index(self.plant.system)
         except InputError:
-            lowered_index(
-                on_states(control_path(self.plant), self._inside)
-            )  # Any fault here is not a weight's.
+            lowered_index(self._path)  # Any fault here is not a weight's.
             return True
         return False
 
@@ -69,22 +70,40 @@ class WeightedPlant:
             return minimal(loop).system
         return loop
 
+    def is_bounded(self, controller: Controller | System, w: float) -> bool:
+        """Whether the closed loop's gain stays bounded near the frequency `w`, which may be inf."""
+        try:
+            form = normalized_form(close_loop(self.plant, controller))
+        except InputError:
+            return False
+        return w == np.inf or patch_at(form, w, widest_patch(form)) is not None
+
     def softened(self, shift: float, lag: float) -> Plant:
         """Return a plant whose weights are stable and proper, and otherwise nearly the same.
 
         Their poles move left by `shift` times the loop's slowest rate. An improper weight rolls
         off at its fastest rate over `lag`.
         """
-        if not (self.axis_poles.size or self.is_improper):
-            return self.plant
-        P, (low, high) = self.plant, frequency_range(control_path(self.feedback))
-        pick = DelayedMatrix.constant(np.diag(np.isin(np.arange(P.nstates), self._outside) * 1.0))
-        E, A = (pick @ M @ pick for M in (P.E, P.A))
-        blocks: dict[str, Any] = vars(P) | {
-            "A": P.A - E * (shift * low * bool(self.axis_poles.size)),
-            "E": P.E - A * (lag / high * self.is_improper),
-        }
-        return Plant(**blocks)
+        P = self._rolled_off(lag) if self.is_improper else self.plant
+        if not self.axis_poles.size:
+            return P
+        shift *= frequency_range(self._path)[0]
+        P = _changed(P, A=P.A - _among(P.E, self._outside) * shift)
+        # In some realisations the moved pole leaves a narrow bump, which a wider notch hides.
+        notches = [_notch(w, _NOTCH * shift) for w in np.unique(self.axis_poles.imag)]
+        filters = [reduce(assemble.product, notches)] * P.D11.shape[0]
+        outputs = assemble.diagonal([*filters, System(D=np.eye(P.nmeas))])
+        return Plant.from_system(assemble.product(outputs, P.system), P.nmeas, P.ncon)
+
+    def _rolled_off(self, lag: float) -> Plant:
+        """Put ``s / (tau s + 1)`` in the place of s, in the weights' states that differentiate."""
+        P, tau = self.plant, lag / frequency_range(self._path)[1]
+        chain = self._outside[P.E.undelayed.diagonal()[self._outside] == 0]
+        return _changed(P, E=P.E - _among(P.A, chain) * tau)
+
+    @cached_property
+    def _path(self) -> System:
+        return on_states(control_path(self.plant), self._inside)
 
     @cached_property
     def _inside(self) -> Index:
@@ -114,7 +133,7 @@ class WeightedPlant:
             if verdict.verdict != "marginal" or form.max_delay or self._has_idle_copies():
                 return whole, poles
             poles = _on_axis(np.linalg.eigvals(form.terms[0, : form.nd, : form.nd]) + 0j)
-        path = on_states(whole, self._inside)
+        path = self._path
         # A realisation of a whole transfer matrix can mix the weights' states with the others.
         if 1 < path.nstates <= _MIXED_UP_TO and not is_clearly_minimal(path):
             found = minimal(path)
@@ -124,7 +143,8 @@ class WeightedPlant:
 
     def _has_idle_copies(self) -> bool:
         """Whether a mode that is not stable is hidden from w and z too, and so is no weight's."""
-        return not self.is_improper and not stability(minimal(self.plant.system).hidden)
+        proper = self._rolled_off(1.0) if self.is_improper else self.plant
+        return not stability(minimal(proper.system).hidden)
 
 
 def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -133,6 +153,23 @@ def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.
     while (more := links[:, found].any(axis=1) & ~found).any():
         found |= more
     return found
+
+
+def _among(matrix: DelayedMatrix, states: Index) -> DelayedMatrix:
+    """Set the entries to zero that do not link two of these states."""
+    pick = DelayedMatrix.constant(np.diag(np.isin(np.arange(matrix.shape[0]), states) * 1.0))
+    return pick @ matrix @ pick
+
+
+def _changed(plant: Plant, **blocks: Any) -> Plant:
+    return Plant(**(vars(plant) | blocks))
+
+
+def _notch(w: float, width: float) -> System:
+    """Return the filter whose gain is 0 at the frequency `w`, and elsewhere nearly 1."""
+    if not w:
+        return System(-width, 1, -width, 1)
+    return System([[0, w], [-w, -2 * width]], [0, 1], [0, -2 * width], 1)
 
 
 def _pattern(matrix: DelayedMatrix) -> NDArray[np.bool_]:

@@ -14,6 +14,7 @@ from ..io.convert import ControllerLike, SystemLike
 from ..model import algebra
 from ..model.errors import InputError
 from ..model.plant import Plant
+from ..model.reduction.minimal import minimal
 from ..model.system import System
 from ..model.transfer.function import Transfer
 from ..model.transfer.tuples import gain_or_system, with_tuples_read
@@ -136,7 +137,9 @@ def augw(
     """
     G, W1, W2, W3 = _connected([G, W1, W2, W3])
     weights = {"W1": W1, "W2": W2, "W3": W3}
-    return weighted_plant(_proper(G, "G"), *(_weight(W, name) for name, W in weights.items()))
+    process = _proper(G, "G")
+    filters = [_weight(W, name) for name, W in weights.items()]
+    return _without_copies(weighted_plant(process, *filters), process, filters)
 
 
 @takes_design_options
@@ -172,6 +175,17 @@ def mixsyn(
         if order is None and options.get("structure") is None and options.get("initial") is None:
             order = _full_order(plant)
         return design(plant, order, **options)
+
+
+def _without_copies(plant: Plant, process: System, weights: Sequence[System | None]) -> Plant:
+    """Merge an integrator in a weight with one in the process, if both integrate one signal."""
+    proper = [W for W in weights if W is not None and not getattr(W, "defect", "")]
+    if all(map(stability, proper)) or WeightedPlant(plant).is_improper:
+        return plant
+    found = minimal(plant.system)
+    if stability(found.hidden) or not stability(minimal(process).hidden):
+        return plant
+    return Plant.from_system(found.system, plant.nmeas, plant.ncon)
 
 
 def _full_order(plant: Plant) -> int:

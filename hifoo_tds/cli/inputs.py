@@ -4,10 +4,10 @@ import os
 from argparse import Namespace
 from pathlib import Path
 
+from ..api.analysis import close_loop
 from ..io.convert import plant_for
 from ..io.formats.reading import existing_file
 from ..io.loading import EXAMPLES, load_controller, load_plant, load_system
-from ..model.connect.loop import close_loop
 from ..model.errors import InputError
 from ..model.system import System
 

@@ -26,6 +26,7 @@ _GOOD, _POOR, _EXACT = 0.6, 0.2, 0.1  # Shares of the promised decrease, and an 
 _GROW, _SHRINK, _PLUNGE = 4.0, 5.0, 15.0  # The damping's factors after a poor, good and exact step.
 _CORRECTIONS = 6  # Of one step, at most.
 _CORRECTION_DAMPING = 30.0  # So much more than the step's, that a correction only turns back.
+_WIDE = 10.0  # A step misses widely if it falls short by this many times its promise.
 _BACKTRACK = 0.35  # A step that fails is tried once more, at this share of its length.
 _AMPLE, _STRETCHES = 1.3, (2, 4, 8)  # A step that gains so much more than promised is stretched.
 _LONGEST = 3.0  # No step moves a variable by more than this many times its scale.
@@ -119,7 +120,7 @@ class _Descent:
     def steps(self, point: Point, damping: float, tolerance: float) -> Iterator[Iterate]:
         hessian, decrease, promise = np.eye(len(point.x)), 1.0, np.inf
         while damping < _MOST_DAMPING and promise > tolerance:
-            if (step := self.proposal(point, hessian, damping, decrease)) is None:
+            if (step := self.proposal(point, self.groups, hessian, damping, decrease)) is None:
                 hessian, damping = np.eye(len(point.x)), damping * _GROW**2
                 continue
             (_, decrease, multipliers, _, pull), hessian = step.solution, step.hessian
@@ -141,16 +142,21 @@ class _Descent:
                 self.evaluations, self.blocked = 0, np.inf
 
     def proposal(
-        self, point: Point, hessian: Real, damping: float, decrease: float
+        self,
+        point: Point,
+        groups: Real,
+        hessian: Real,
+        damping: float,
+        decrease: float,
+        anew: bool = True,
     ) -> _Step | None:
-        """Solve with the last Hessian for the multipliers, then with the one that they give."""
-        subproblem = self.subproblem(point, self.groups)
-        if (first := subproblem.solve(hessian, damping)) is not None:
+        """Solve with the last Hessian, and if `anew` again with the one that this leads to."""
+        subproblem = self.subproblem(point, groups)
+        if (solution := subproblem.solve(hessian, damping)) is not None and anew:
             across = min(_ACROSS / decrease, _MOST_ACROSS)
-            hessian = subproblem.hessian(first.multipliers, across, damping)
-            if (solution := subproblem.solve(hessian, damping)) is not None:
-                return _Step(solution, hessian, subproblem.scale)
-        return None
+            hessian = subproblem.hessian(solution.multipliers, across, damping)
+            solution = subproblem.solve(hessian, damping)
+        return None if solution is None else _Step(solution, hessian, subproblem.scale)
 
     def subproblem(self, point: Point, groups: Real) -> Subproblem:
         box = self.free.copy()
@@ -189,13 +195,17 @@ class _Descent:
             groups[FLOOR] = np.minimum(
                 np.maximum(point.levels + rises, groups[FLOOR]), trial.levels
             )
-            subproblem = self.subproblem(trial, groups)
-            if (back := subproblem.solve(step.hessian, _CORRECTION_DAMPING * damping)) is None:
+            firm = _CORRECTION_DAMPING * damping
+            # After a wide miss, the step's Hessian is too stiff across the ridge to return to it.
+            back = self.proposal(
+                trial, groups, step.hessian, firm, shortfall, anew=shortfall > _WIDE * decrease
+            )
+            if back is None:
                 break
-            better = self.moved(trial, _Step(back, step.hessian, subproblem.scale))
+            better = self.moved(trial, back)
             if not better.merit < trial.merit:
                 break
-            trial = better
+            trial, step = better, back
         return trial
 
 

@@ -101,7 +101,7 @@ def write_report(
 
 def _check_match(design: Design, goals: list[Goal], plants: list[Plant]) -> None:
     """Refuse plants of which the design's verdict or level would be untrue."""
-    loops = [close_loop(plant, design.controller) for plant in plants]
+    loops = [WeightedPlant(plant).closed(design.controller) for plant in plants]
     found = ""
     if design.stable and any(stability(loop).verdict == "unstable" for loop in loops):
         found = "this one's loop is unstable"
@@ -109,6 +109,7 @@ def _check_match(design: Design, goals: list[Goal], plants: list[Plant]) -> None
         len(loops) == len(design.values) == 1
         and np.isfinite(design.frequency)
         and not goals[0].robustness
+        and stability(loops[0]).verdict != "marginal"  # The peak may be at a weight's pole.
     ):
         gain = goals[0].weight * np.linalg.norm(loops[0].response(design.frequency)[0], 2)
         if not np.isclose(gain, design.values[0], rtol=_SAME_GAIN, atol=1e-9):

@@ -13,7 +13,7 @@ from ..model.errors import InputError
 from .multistart.context import Context
 from .multistart.record import Check, Record
 from .multistart.starts import fits
-from .notes import active_goals, on_bounds, on_limits
+from .notes import active_goals, on_bounds, on_limits, on_weights
 from .objectives.true_loop import TrueLoop
 from .problem import Problem
 from .request import Request
@@ -47,7 +47,7 @@ def conclude(context: Context, request: Request) -> Design:
     notes = list(dict.fromkeys(doubts))
     if not all(fits(problem, controller) for controller in request.initial):
         notes.insert(0, "the initial controller does not fit the structure, so a near one was used")
-    notes += on_bounds(problem, best)
+    notes += [*on_weights(problem), *on_bounds(problem, best)]
     notes += on_limits(problem, best, roots, context, decays=bool(decay_rate))
     if stopped:
         notes.append(f"the search ended early ({stopped}); this is the best controller so far")

@@ -21,12 +21,14 @@ from .multistart.ladder import climb
 from .multistart.record import Record
 from .multistart.refinement import polish, with_gentlest
 from .multistart.workers import Workers, clock
+from .problem import Problem
 from .request import Request, formulate, resolved
 from .result import Design, Progress
 from .second_core import compiling_on_two_cores
 from .time_limit import held_to
 
 _LEAST_DECAY = 1e-6  # By default no root may be slower than this share of the plant's slowest.
+_VISIBLE_DECAY = 1e-4  # The notch in a softened weight would hide what a slower root does.
 _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of the plant.
 
 
@@ -62,7 +64,7 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
         if any(map(has_large_plant, goals)):
             options = replace(options, norm_tol=_PROJECTION_TOL)
         workers = Workers(request.workers, request.executor, began + limit, interrupt)
-        least_decay = _LEAST_DECAY * problem.space.scaling.low * (request.decay_rate is None)
+        least_decay = _least_decay(problem) if request.decay_rate is None else 0.0
         record = Record(problem, options.norm_tol, workers)
         context = Context(options, workers, record, report, least_decay)
         try:
@@ -74,6 +76,12 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
     if not result.certified:
         warn_of_doubt("; ".join(result.notes), stacklevel=3)
     return replace(result, seconds=clock() - began, seed=request.seed, settings=request.settings())
+
+
+def _least_decay(problem: Problem) -> float:
+    scaling = problem.space.scaling
+    is_softened = any(goal.weighted.axis_poles.size for goal in problem.goals)
+    return _VISIBLE_DECAY * scaling.loop_low if is_softened else _LEAST_DECAY * scaling.low
 
 
 def _concluded(field: Field, context: Context, request: Request) -> Design:

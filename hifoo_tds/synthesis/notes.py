@@ -70,6 +70,17 @@ def on_bounds(problem: Problem, best: Candidate) -> Iterator[str]:
     yield f"no controller was found that meets all the bounds: {', '.join(excesses)}. {cause}"
 
 
+def on_weights(problem: Problem) -> Iterator[str]:
+    """Name the poles on the axis that the verdict on stability leaves out."""
+    frequencies = sorted({w for goal in problem.goals for w in goal.weighted.axis_poles.imag})
+    if frequencies:
+        places = ", ".join(f"+/- {w:.6g}j" if w else "0" for w in frequencies)
+        yield (
+            f"the plant's poles at s = {places} lie outside the feedback loop, so they count as a "
+            "weight's and not for stability; the loop cancels them from w to z"
+        )
+
+
 def on_limits(
     problem: Problem, best: Candidate, roots: Sequence[Rightmost], context: Context, *, decays: bool
 ) -> Iterator[str]:

@@ -206,7 +206,8 @@ def _check_finite(plant: WeightedPlant, space: Parametrization) -> None:
             place = f"+/- {w:.6g}j" if w else "0"
             raise StabilizationError(
                 f"the mode at s = {place} is uncontrollable from u or unobservable from y, so no "
-                "controller can move it, and none of this order and structure cancels it. If it is "
+                "controller can move it, and a generic one of this order and structure does not "
+                "cancel it. If it is "
                 "a weight's pole, give the controller the same pole in each channel, as a PI has "
                 "for 1/s, or move the weight's a little to the left",
                 space.controller(space.clipped(np.zeros(space.size))),

@@ -1,9 +1,13 @@
 """Weights are not part of the feedback loop, and need only leave the weighted loop finite."""
 
+import json
+
 import numpy as np
 import pytest
 
 import hifoo_tds as ht
+from benchmarks.problems import lags
+from hifoo_tds.cli.main import main
 
 s = ht.tf("s")
 W = np.geomspace(1e-4, 1e4, 20_001)
@@ -134,3 +138,66 @@ def test_a_loop_that_cannot_be_finite_is_refused():
         ht.mixsyn(LAG, 1, s + 1, structure=ht.PID("PI"))
     with pytest.raises(ht.InputError, match="stable weight"):
         ht.augw(LAG, 1 / (s - 1))
+
+
+def test_a_weight_in_a_transfer_matrix_gives_the_same_level():
+    matrix = ht.block([[0.5 / s, -0.5 / s * LAG], [0, 0.1], [1, -LAG]])
+    result = ht.design(matrix, 1, nmeas=1, ncon=1)
+    assert result.value == pytest.approx(peak(LAG, result.controller, 0.5 / s, 0.1), rel=1e-4)
+    assert result.value == pytest.approx(ht.mixsyn(LAG, 0.5 / s, 0.1, order=1).value, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("G", "W1", "W2", "W3", "order"),
+    [
+        (LAG, (s + 1e-4) / s, 0.1, 0, 1),  # The corner is far below the process's,
+        (LAG, 0.5 / s, 0.1, 0.1 * (s / 1e4 + 1) ** 2, 1),  # or far above it.
+        (LAG / s, 0.5 / (s + 1), 0.1 / s, 0, 0),  # The process integrates the same signal.
+    ],
+)
+def test_less_usual_weights(G, W1, W2, W3, order):
+    result = ht.mixsyn(G, W1, W2, W3, order=order)
+    assert result.value == pytest.approx(peak(G, result.controller, W1, W2, W3), rel=1e-3)
+
+
+@pytest.mark.parametrize("W2", [0.1, 0.1 * s + 0.1])
+def test_a_hidden_oscillation_of_the_process_is_no_weight(W2):
+    G = ht.System(A=[[-1, 0, 0], [0, 0, 1], [0, -4, 0]], B=[1, 0, 0], C=[1, 1, 0])
+    with pytest.raises(ht.StabilizationError, match=r"2j is uncontrollable"):
+        ht.mixsyn(G, LAG, W2, order=1, starts=1)
+
+
+def test_an_integrator_outside_the_loop_counts_unless_it_is_cancelled():
+    # The speed is measured, and the position is z.
+    ports = {"B1": [1, 0], "B2": [1, 0], "C1": [[0, 1], [0, 0]], "D12": [0, 1], "C2": [1, 0]}
+    plant = ht.Plant(A=[[-1, 0], [1, 0]], **ports)
+    assert not ht.margins(plant, -1.0).stable
+    assert ht.margins(plant, -1 - 1 / s).stable
+    assert any("s = 0 lie outside" in note for note in ht.design(plant, 1).notes)
+
+
+def test_an_initial_controller_that_integrates_is_kept_in_any_realisation():
+    K = (s + 0.2) / (s * (s / 10 + 1))
+    result = ht.design(ht.augw(DEAD, 0.2 / s, 0.1), 2, initial=K, starts=0, time_limit=0)
+    assert result.controller.system(1j) == pytest.approx(K(1j))
+
+
+def test_the_report_and_the_command_take_an_integrating_weight(tmp_path, capsys):
+    plant = ht.augw(DEAD, 0.2 / s, 0.1)
+    result = ht.design(plant, 1)
+    result.report(tmp_path / "report.html", plant)
+    assert "The closed loop is stable" in (tmp_path / "report.html").read_text()
+    result.save(tmp_path / "K.mat")
+    blocks = {name: block for name, block in vars(plant).items() if block.terms}
+    fields = {name: list(block.terms) for name, block in blocks.items()}
+    fields |= {f"h{name}": np.array(block.delays) for name, block in blocks.items()}
+    ht.io.write_mat(tmp_path / "P.mat", {"P": fields})
+    main(["norm", str(tmp_path / "P.mat"), "--controller", str(tmp_path / "K.mat"), "--json"])
+    assert json.loads(capsys.readouterr().out)["value"] == pytest.approx(result.value, rel=1e-5)
+
+
+def test_a_slow_root_cannot_hide_beside_a_weights_pole():
+    # The second channel has no use for its integrator, whose gain shows at zero frequency only.
+    G = lags([[12.8, -18.9], [6.6, -19.4]], [[16.7, 21], [10.9, 14.4]], [[1, 3], [7, 3]])
+    options = {"W1": ht.append(0.05 / s, 0.5), "W2": 0.5, "structure": ht.PID("PI", diagonal=True)}
+    assert ht.mixsyn(G, **options).value <= 1.002 * ht.mixsyn(G, decay_rate=1e-4, **options).value

@@ -15,6 +15,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import ArrayLike
 
 from ...kernels.jit import Complex, Real
+from ..forms.scales import tail
 from ..forms.semi_explicit import SemiExplicitForm
 from .boxes import Enclosure, Family
 
@@ -55,6 +56,11 @@ class Patched(Family):
             found.upper[inside] = ends + bend * h**2 / 2 + error
             found.det_noise[inside] = found.spread[inside] = 0.0
         return found
+
+
+def widest_patch(form: SemiExplicitForm) -> float:
+    """Return a first radius. Beyond one over the delay, its factor would add to the rounding."""
+    return min(tail(form).start, 1 / form.max_delay if form.max_delay else np.inf)
 
 
 def patch_at(form: SemiExplicitForm, frequency: float, radius: float) -> Patch | None:

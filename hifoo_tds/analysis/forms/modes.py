@@ -47,17 +47,17 @@ class Modes:
     def of(cls, matrix: Real, size: Real | None = None) -> Modes:
         """Decompose `matrix`, whose entries are sums of terms that add up in modulus to `size`."""
         size = abs(matrix) if size is None else size
-        first = cls._of(matrix, size)
+        first = cls._decomposed(matrix, size)
         if len(matrix) < _LONG_CHAIN or first.are_accurate or (scale := ungraded(matrix)) is None:
             return first
         ratios = scale / scale[:, None]
-        second = cls._of(matrix * ratios, size * ratios)
+        second = cls._decomposed(matrix * ratios, size * ratios)
         if not second.radii.sum() < first.radii.sum():
             return first
         return replace(second, right=scale[:, None] * second.right, left=second.left / scale)
 
     @classmethod
-    def _of(cls, matrix: Real, size: Real) -> Modes:
+    def _decomposed(cls, matrix: Real, size: Real) -> Modes:
         n = len(matrix)
         values, V = (np.asarray(part, complex) for part in np.linalg.eig(matrix))
         with np.errstate(all="ignore"):

@@ -5,8 +5,7 @@ import numpy as np
 from ...model.errors import InputError
 from ...model.system import System
 from ..bounds.boxes import Family
-from ..bounds.removable import Patch, patch_at
-from ..forms.scales import tail
+from ..bounds.removable import Patch, patch_at, widest_patch
 from ..forms.semi_explicit import SemiExplicitForm
 from ..spectrum.counting import count_roots, right_of
 from ..spectrum.poles import count_poles
@@ -26,8 +25,7 @@ def cancelled_roots(system: System, form: SemiExplicitForm) -> tuple[Patch, ...]
     count_in = count_poles if dynamics.is_ordinary else count_roots
     if box is None or count_in(form, box, _BUDGET).obstacle is None:
         return ()
-    # Beyond a radius of one over the delay, its factor would grow and add to the rounding.
-    radius = min(tail(form).start, 1 / form.max_delay if form.max_delay else np.inf)
+    radius = widest_patch(form)
     width = _STRIP * radius
     try:
         roots = search_roots(system, None, (-width, width, -width, box.top))[0].values

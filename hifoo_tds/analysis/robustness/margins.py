@@ -140,7 +140,10 @@ def _crossing_lines(found: Crossings) -> list[str]:
 def loop_transfer(plant: Plant, controller: System) -> System:
     """Return ``L = -K P22``, the loop opened at the plant's inputs, for negative feedback."""
     check_fit(plant, controller)
-    return -controller * control_path(WeightedPlant(plant).feedback)
+    weighted = WeightedPlant(plant)
+    # A pole on the axis that this controller does not cancel is a root like any other.
+    is_finite = all(weighted.is_bounded(controller, w) for w in np.unique(weighted.axis_poles.imag))
+    return -controller * control_path(weighted.feedback if is_finite else plant)
 
 
 def single_loops(loop: System) -> list[System]:

@@ -15,7 +15,7 @@ from .true_loop import Finding, TrueLoop
 
 # The search moves a weight's poles off the axis, and rolls an improper one off, by these shares.
 # They keep its error near 1e-7 and 1e-6, where smaller ones would drown it in rounding errors.
-_SHIFT, _LAG = 3e-8, 1e-6
+_SHIFT, _LAG = 3e-9, 1e-6
 
 
 @dataclass(frozen=True, eq=False)

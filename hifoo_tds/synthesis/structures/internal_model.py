@@ -10,11 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.weights import WeightedPlant
-from ...model.connect.loop import close_loop
 from .parametrization import Parametrization
 
-_NEAR, _FAR = 1e-3, 1e3  # The gain is tried this far outside the plant's range of frequencies,
-_GROWTH = 3.0  # and is unbounded if it grows by this factor over the decade beyond.
+_GENERIC_GAIN = 0.3  # Of the trial's loop. A small one would put a root next to the pole.
 
 
 class InternalModel(NamedTuple):
@@ -38,28 +36,23 @@ def internal_model(
     """Return the least that keeps the gains finite. Whatever would not help is left out."""
     model = InternalModel()
     for plant in plants:
+        if plant.is_improper and not is_bounded(plant, space_of(model), np.inf):
+            model = model._replace(strictly_proper=True)
         frequencies = plant.axis_poles.imag.tolist()
         for w in dict.fromkeys(frequencies):
+            # A generic controller mixes its channels, so each may need the pole.
+            most = max(frequencies.count(w), plant.plant.nmeas, plant.plant.ncon)
             trials = (
                 model._replace(chains=model.chains + ((w, length),) * (count // length))
-                for count in range(frequencies.count(w) + 1)
+                for count in range(most + 1)
                 for length in range(1, max(count, 1) + 1)
                 if count % length == 0
             )
             model = next((m for m in trials if is_bounded(plant, space_of(m), w)), model)
-        if plant.is_improper and not is_bounded(plant, space_of(model), np.inf):
-            model = model._replace(strictly_proper=True)
     return model
 
 
 def is_bounded(plant: WeightedPlant, space: Parametrization, w: float) -> bool:
     """Whether the loop's gain stays bounded near `w`, for a generic controller in `space`."""
-    scaling, rng = space.scaling, np.random.default_rng(0)
-    x = space.clipped(space.draw(rng, scaling.band[0], 1.0), 0.01)
-    loop = close_loop(plant.plant, space.controller(x))
-    if w == np.inf:
-        s = 1j * _FAR * scaling.high * np.array([1.0, 10.0])
-    else:
-        s = 1j * w + _NEAR * scaling.band[0] * np.array([1.0, 0.1])
-    near, nearer = np.linalg.norm(loop(s), axis=(1, 2))
-    return bool(nearer <= _GROWTH * near)
+    x = space.draw(np.random.default_rng(0), space.scaling.band[0], _GENERIC_GAIN)
+    return plant.is_bounded(space.controller(space.clipped(x, 0.01)), w)

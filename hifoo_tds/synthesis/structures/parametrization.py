@@ -20,6 +20,7 @@ from .scaling import Scaling
 # units may make that far too little or too much, so the limit stays within these multiples of the
 # gain that would close the loop at the plant's fastest rate.
 _BUILDABLE, _LIMITS = 9e5, (1e3, 1e10)
+_SAME_ENTRY = 1e-12  # Beside the largest, a smaller difference is a rounding error.
 
 
 class Parametrization(ABC):
@@ -188,7 +189,12 @@ class Entries(Parametrization):
         return np.broadcast_to(sizes, self.template.shape)[self.free]
 
     def fit(self, controller: Controller) -> Real:
-        return stacked(controller, self.delays)[self.free]
+        theta, fixed = stacked(controller, self.delays), ~self.free
+        if self.order and len(self.delays) == 1 and (theta != self.template)[fixed].any():
+            clear = modal(theta[0], self.order)[None]  # This may have the fixed poles in place.
+            if abs(clear - self.template)[fixed].max() <= _SAME_ENTRY * abs(clear).max():
+                return clear[self.free]
+        return theta[self.free]
 
     def tidied(self, x: Real, *, scaled: bool) -> Real:
         """Use modal coordinates, in which slow and fast states do not blur each other."""
