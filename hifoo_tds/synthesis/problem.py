@@ -28,7 +28,9 @@ _ORDINARY_BARRIER = 10.0  # A barrier is free up to this gain.
 _HIGH_SHARE, _DEARER = 0.01, 10.0  # From this share of its limit on, gain costs so much more.
 _BARRIER_RISE = 0.8  # A rise of 1 in a barrier's linear model is a root on the boundary.
 _NEARLY_NOISE = 100.0  # Rounding errors can stall a descent this far above a term's noise.
-_HEAVY = 60  # From an eigenproblem of this size on, threads gain more than they lose.
+# Threads gain more than they lose with an eigenproblem of this size, or a response with this many
+# entries.
+_HEAVY_ROOTS, _HEAVY_RESPONSE = 60, 200
 _ROOT_MARGIN = 0.1  # Unstable roots are pushed this share of the band's low end past the axis.
 _RESOLVED_RATE = 0.01  # Abscissae are compared relatively down to this share of the band's low end.
 
@@ -189,8 +191,11 @@ class Problem:
 
     @property
     def is_heavy(self) -> bool:
-        """Whether a step spends most of its time in LAPACK, where threads run side by side."""
-        return not self.is_cheap and self.eigenproblem_size > _HEAVY
+        """Whether a step is spent mostly in compiled code, where threads run side by side."""
+        if not self.is_cheap:
+            return self.eigenproblem_size > _HEAVY_ROOTS
+        shapes = (np.add(P.D11.shape, P.D22.shape) for P in (goal.plant for goal in self.goals))
+        return bool(max(map(math.prod, shapes)) > _HEAVY_RESPONSE)
 
     @property
     def depends_on_realization(self) -> bool:

@@ -13,6 +13,8 @@ from .record import Record
 from .runs import Run
 from .workers import Workers
 
+_FEW = 12  # Up to so many parameters, an evaluation's cost hardly depends on their number.
+
 
 class Context(NamedTuple):
     """The same for all phases at one order.
@@ -69,3 +71,9 @@ class Field(NamedTuple):
     @property
     def runs(self) -> list[Run]:
         return [*self.contenders, *self.dropped]
+
+    @property
+    def effort(self) -> float:
+        """The evaluations so far, each weighted by the numbers of goals and of parameters."""
+        evaluations = sum(run.evaluations for run in self.runs)
+        return evaluations * len(self.problem.goals) * max(1.0, self.problem.space.size / _FEW)

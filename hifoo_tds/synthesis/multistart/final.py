@@ -18,6 +18,7 @@ _FINAL_STAGES, _FINAL_BFGS_STAGES = 20, 4  # BFGS gains less from a further stag
 # A run that needs several stages crawls along a valley. Damping in the loop's own metric allows
 # long steps along it, and plain damping does better elsewhere, so they take turns.
 _PLAIN_EVERY = 3
+_RIVALS_EFFORT = 5000  # After this much of the final, only the leader goes on.
 _HORIZON = 5  # A finalist goes on if repeating its last gain so often would give it the lead.
 _SHARP = 1e-8  # The tolerance of the first stage.
 _PROGRESS = 0.9  # The share of an order's work that is done when its final begins.
@@ -51,6 +52,7 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
     # Along a multiple root SQP crawls too, and `restarts` does better.
     is_quick = uses_sqp(field.problem, context.options) and field.problem.is_cheap
     stages = _FINAL_STAGES if is_quick else _FINAL_BFGS_STAGES
+    most = field.effort + _RIVALS_EFFORT
     for left in reversed(range(stages)):
         natural = (stages - left) % _PLAIN_EVERY != 1
         stage = Stage(_FINAL_STEPS, regularization, tolerance, natural=natural)
@@ -58,7 +60,7 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
         leader = field.contenders[0]
         running = [
             run
-            for run in field.contenders
+            for run in (field.contenders if field.effort < most else [leader])
             if run.promise > tolerance
             and (run is leader or run.status != Status.BEATEN)
             and run.gained > patience

@@ -28,10 +28,15 @@ _MOST_HOPE = 0.3  # A run is credited with repeating its last stage's gain, up t
 def halved(field: Field, context: Context) -> Field:
     """Run the stages, and return the finalists."""
     entrants, is_first = len(field.contenders), not any(run.iterations for run in field.dropped)
+    before = None
     for number, (steps, weight, share) in enumerate(_STAGES):
         regularization = Regularization(max(weight, field.least_weight), ordinary=ORDINARY_SIZE)
         stage = Stage(steps, regularization, _ROUGH_TOLERANCE)
-        field = after_stage(field, context, stage, number / (len(_STAGES) + 1))
+        # A run that has settled would only do so again, unless the problem or the price is new.
+        is_same = stage.regularization == before and field.bar < np.inf
+        chosen = [run for run in field.contenders if not (is_same and run.status == Status.SETTLED)]
+        field = after_stage(field, context, stage, number / (len(_STAGES) + 1), chosen)
+        before = regularization
         if context.is_late:
             break
         if number == _CHECKED_STAGE and is_first and not field.problem.is_exact:

@@ -25,7 +25,6 @@ from .starts import DEFAULT_STARTS, first_runs, random_runs, scaled_runs
 _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore several optima.
 # The effort after which no wave is added only to explore, and no round for want of convergence.
 _WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
-_FEW = 12  # With more parameters than this, an evaluation counts for more in those.
 _ROUNDS = 3
 _ORDERS_PER_WAVE = 2  # From order 4 on, so many more states get one more wave at least.
 _NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts at once.
@@ -133,15 +132,10 @@ def _searched(
         field = finished(_with_idle_modes_freed(field, context, lower, rng), context, full=last)
         field, earlier = field._replace(dropped=[*earlier, *field.dropped]), [*earlier, *field.runs]
         record.remember(field.problem, field.runs)
-        is_done = field.contenders[0].promise <= CONVERGED or _effort(field) >= _ROUND_EFFORT
+        is_done = field.contenders[0].promise <= CONVERGED or field.effort >= _ROUND_EFFORT
         if is_done or context.is_late or not last or problem.is_zero(field.contenders[0].value):
             break
     return field
-
-
-def _effort(field: Field) -> float:
-    evaluations = sum(run.evaluations for run in field.runs)
-    return evaluations * len(field.problem.goals) * max(1.0, field.problem.space.size / _FEW)
 
 
 def _with_more_waves(
@@ -156,7 +150,7 @@ def _with_more_waves(
             field = with_wave(field, scaled_runs(field.problem, rng, leader), context)
             amplified = leader.level
         # With a lower order to build on, the starts are not random, and their optima say little.
-        explored = bool(lower) or _effort(field) >= _WAVE_EFFORT or is_explored(field)
+        explored = bool(lower) or field.effort >= _WAVE_EFFORT or is_explored(field)
         # Starts whose new mode stays idle confirm the leader, and high orders have many such.
         confirmed = is_confirmed(field) and waves >= space.order // _ORDERS_PER_WAVE - 1
         if context.is_late or (explored and (waves >= _WAVES or confirmed)):
