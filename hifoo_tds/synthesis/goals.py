@@ -77,8 +77,8 @@ class SearchOptions:
     spread : (float, float), optional
         Make the other starts perturbations of ``initial``, with relative sizes in this range.
     solver : {"auto", "bfgs"}
-        By default H-infinity norms and stability radii are minimised by SQP, and the others by
-        BFGS. ``"bfgs"`` takes the paper's three phases for all of them.
+        By default the pseudospectral abscissa is minimised by BFGS, and all else by SQP.
+        ``"bfgs"`` takes the paper's three phases for every objective.
     """
 
     max_iterations: int = 10_000
