@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
 import hifoo_tds as ht
+from benchmarks.problems import disk_servo
 from hifoo_tds.analysis.bounds.boxes import Enclosure, Family
 from hifoo_tds.analysis.bounds.cancellation import Cancelled, cancelled_after
 from hifoo_tds.analysis.bounds.modal import enclose_condensed
@@ -13,6 +14,7 @@ from hifoo_tds.analysis.forms.scales import tail
 from hifoo_tds.analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from hifoo_tds.analysis.spectrum.estimates import estimate_roots, history_size
 from tests.large_systems import CORES, large_system, plain_response
+from tests.support import closed_response
 
 
 def rotation(n, seed=0):
@@ -156,3 +158,21 @@ def test_an_eigenproblem_that_would_end_too_late_is_not_begun():
     form = normalized_form(ht.System(A=[-2 * np.eye(100), rotation(100)], hA=[0, 1]))
     with cancelled_after(lambda: 1.0), pytest.raises(Cancelled):
         estimate_roots(form, 400)
+
+
+def test_a_stiff_loop_whose_modes_round_too_much_still_gets_a_closed_bracket():
+    bands = [
+        [-13940.0, 0.0, -41600.0, 0.0, 0.0, -59170.0, 0.0],
+        [-76.48, -76.48, -4285.0, -4285.0, -45560.0, -10320.0, -10320.0, -73190.0],
+        [13940.0, 0.0, 41600.0, 0.0, 0.0, 59170.0, 0.0],
+    ]
+    A = sum(np.diag(band, k) for k, band in enumerate(bands, -1))
+    B, C = (
+        [-64.78, -70.23, -3162.0, 643.5, 3298.0, -216.9, 4632.0, -9803.0],
+        [78.3, 54.75, 2191.0, -2368.0, 3298.0, 3726.0, -2762.0, 9803.0],
+    )
+    plant, K = disk_servo(), ht.Controller(A, B, C, 1009.0)
+    norm = ht.hinfnorm(ht.close_loop(plant, K))
+    gains = np.linalg.norm(closed_response(plant, K, np.geomspace(1, 1e6, 20_000)), axis=(1, 2))
+    assert norm.closed
+    assert norm.lower * (1 - 1e-3) <= gains.max() <= norm.upper

@@ -68,6 +68,7 @@ class Family:
     form: SemiExplicitForm
     rates: Real
     tol: float = field(default=1e-6, kw_only=True)
+    is_dense: bool = field(default=False, kw_only=True)  # Never use the condensed form.
     _tally: _Tally = field(default_factory=_Tally, kw_only=True, repr=False)
 
     first_pieces: ClassVar = 1  # Of each octave, at the start of a sweep.
@@ -96,9 +97,14 @@ class Family:
     def _size(self) -> tuple[int, int]:
         return max(self.form.terms.shape[1:]), len(self.form.delays)
 
+    def densely(self) -> Family | None:
+        """Return the family on the dense matrices, if that is another way and can be afforded."""
+        is_other = self.condensed(_FEW_POINTS) is not None and can_sweep(*self._size)
+        return Family(self.form, self.rates, tol=self.tol, is_dense=True) if is_other else None
+
     def condensed(self, boxes: int) -> CondensedForm | None:
         """Return the condensed form, if there is one and it pays for this many boxes."""
-        if self.form.nd < LEAST_STATES:
+        if self.is_dense or self.form.nd < LEAST_STATES:
             return None
         # With delays, a whole sweep is bound to follow.
         pays = boxes > _FEW_POINTS or self.form.max_delay or not can_sweep(*self._size)

@@ -39,7 +39,14 @@ def bracket_peaks(
         family = Patched(prompt, prompt.delays[None], patches, tol=tol)
         return sweep(form, family, limit, tol, guesses, budget)
     if not (prompt.is_ordinary and prompt.terms[0, prompt.n :, prompt.n :].size):
-        return sweep(form, Family.along_s(prompt, tol), limit, tol, guesses, budget)
+        found = sweep(form, whole := Family.along_s(prompt, tol), limit, tol, guesses, budget)
+        # In a stiff system the modes can round too much where the dense matrices do not.
+        is_drowned = not found.exhausted and found.upper > max(found.lower, limit.upper) * (
+            1 + 2 * tol
+        )
+        if is_drowned and (dense := whole.densely()) is not None:
+            return sweep(form, dense, limit, tol, guesses, budget)
+        return found
     lower, upper, tried = 0.0, np.inf, []
     for found in filter(None, _attempts(prompt, limit, tol, guesses, budget)):
         tried.append(found)

@@ -15,13 +15,16 @@ from .final import finished
 from .growth import IDLE_SHARE, grown_runs, without_idle_mode
 from .halving import halved, with_wave
 from .record import Candidate
-from .runs import CONVERGED, Run
+from .runs import CONVERGED, Run, Status
 from .starts import DEFAULT_STARTS, random_runs, scaled_runs
 
 _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore several optima.
-_ROUNDS = 3  # Of all waves and the final, for a static gain that does not converge.
+_ROUNDS = 8  # Of all waves and the final, for a static gain that does not converge.
 # The effort after which no wave is added only to explore, and no round.
 _WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
+# A leader that has stalled, or still falls this much in a stage, may be far from the optimum. It
+# earns so many times the effort.
+_FALLING, _MORE_EFFORT = 0.01, 4
 _ORDERS_PER_WAVE = 2  # From order 4 on, so many more states get one more wave at least.
 _NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts at once.
 
@@ -42,7 +45,7 @@ class Supply(NamedTuple):
 
 def minimized(field: Field, context: Context, supply: Supply, *, more: bool, full: bool) -> Field:
     """Take the field's runs to the end. With `more`, add starts. For `full`, see `finished`."""
-    problem, earlier = field.problem, list[Run]()
+    problem, earlier, most = field.problem, list[Run](), _ROUND_EFFORT
     # A static gain that does not converge has a leader in a long valley, and a better one may be
     # quicker to find afresh. The record keeps the best of all rounds.
     for _ in range(_ROUNDS if more and full and not problem.space.order else 1):
@@ -57,7 +60,9 @@ def minimized(field: Field, context: Context, supply: Supply, *, more: bool, ful
         context.record.remember(field.problem, earlier := field.runs)
         leader = field.contenders[0]
         has_converged = leader.promise <= CONVERGED or problem.is_zero(leader.value)
-        if has_converged or field.effort >= _ROUND_EFFORT or context.is_late:
+        if leader.gained > _FALLING or leader.status == Status.SETTLED:
+            most = _MORE_EFFORT * _ROUND_EFFORT
+        if has_converged or field.effort >= most or context.is_late:
             break
     return field
 
