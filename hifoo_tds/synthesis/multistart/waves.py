@@ -13,7 +13,7 @@ from .context import Context, Field
 from .evidence import is_confirmed, is_explored
 from .final import finished
 from .growth import IDLE_SHARE, grown_runs, without_idle_mode
-from .halving import halved, with_wave
+from .halving import TWINS, halved, with_wave
 from .record import Candidate
 from .runs import CONVERGED, Run, Status
 from .starts import DEFAULT_STARTS, random_runs, scaled_runs
@@ -45,7 +45,8 @@ class Supply(NamedTuple):
 
 def minimized(field: Field, context: Context, supply: Supply, *, more: bool, full: bool) -> Field:
     """Take the field's runs to the end. With `more`, add starts. For `full`, see `finished`."""
-    problem, earlier, most = field.problem, list[Run](), _ROUND_EFFORT
+    problem, earlier = field.problem, list[Run]()
+    lowest, most = np.inf, _ROUND_EFFORT
     # A static gain that does not converge has a leader in a long valley, and a better one may be
     # quicker to find afresh. The record keeps the best of all rounds.
     for _ in range(_ROUNDS if more and full and not problem.space.order else 1):
@@ -59,7 +60,9 @@ def minimized(field: Field, context: Context, supply: Supply, *, more: bool, ful
         field = field._replace(dropped=[*earlier, *field.dropped])
         context.record.remember(field.problem, earlier := field.runs)
         leader = field.contenders[0]
-        has_converged = leader.promise <= CONVERGED or problem.is_zero(leader.value)
+        lowest = min(lowest, leader.level)  # A later round may converge above an earlier one.
+        is_best = leader.level < lowest + TWINS
+        has_converged = (is_best and leader.promise <= CONVERGED) or problem.is_zero(leader.value)
         if leader.gained > _FALLING or leader.status == Status.SETTLED:
             most = _MORE_EFFORT * _ROUND_EFFORT
         if has_converged or field.effort >= most or context.is_late:
