@@ -46,10 +46,15 @@ class WeightedPlant:
         """The states between u and y, without w and z. If a weight is unstable, all the states."""
         return self._parts[0]
 
-    @property
+    @cached_property
     def axis_poles(self) -> Complex:
         """The weights' poles on the imaginary axis, from 0 up, as often as they occur."""
-        return self._parts[1]
+        P = self.plant
+        # Every closing of a loop asks, so the cases that have none are told without a root count.
+        if P.open_loop.is_sparse or not (outside := self._outside).size:
+            return np.zeros(0, complex)
+        is_delayed = P.A[outside, outside].max_delay or P.E[outside, outside].max_delay
+        return np.zeros(0, complex) if is_delayed else self._parts[1]
 
     @cached_property
     def is_improper(self) -> bool:
