@@ -15,15 +15,15 @@ from .final import finished
 from .growth import IDLE_SHARE, grown_runs, without_idle_mode
 from .halving import TWINS, halved, with_wave
 from .record import Candidate
-from .runs import CONVERGED, Run, Status
+from .runs import CONVERGED, Run
 from .starts import DEFAULT_STARTS, random_runs, scaled_runs
 
 _WAVES, _MOST_WAVES = 4, 8  # Of starts: to confirm the leader, and to explore several optima.
 _ROUNDS = 8  # Of all waves and the final, for a static gain that does not converge.
 # The effort after which no wave is added only to explore, and no round.
 _WAVE_EFFORT, _ROUND_EFFORT = 5000, 20_000
-# A leader that has stalled, or still falls this much in a stage, may be far from the optimum. It
-# earns so many times the effort.
+# A leader that still falls this much in a stage is far from the optimum. It earns so many times
+# the effort.
 _FALLING, _MORE_EFFORT = 0.01, 4
 _ORDERS_PER_WAVE = 2  # From order 4 on, so many more states get one more wave at least.
 _NEW_OPTIMUM = 0.01  # A leader that is lower by this much gets scaled restarts at once.
@@ -63,7 +63,7 @@ def minimized(field: Field, context: Context, supply: Supply, *, more: bool, ful
         lowest = min(lowest, leader.level)  # A later round may converge above an earlier one.
         is_best = leader.level < lowest + TWINS
         has_converged = (is_best and leader.promise <= CONVERGED) or problem.is_zero(leader.value)
-        if leader.gained > _FALLING or leader.status == Status.SETTLED:
+        if leader.gained > _FALLING:
             most = _MORE_EFFORT * _ROUND_EFFORT
         if has_converged or field.effort >= most or context.is_late:
             break
