@@ -56,6 +56,11 @@ class WeightedPlant:
         is_delayed = P.A[outside, outside].max_delay or P.E[outside, outside].max_delay
         return np.zeros(0, complex) if is_delayed else self._parts[1]
 
+    @property
+    def axis_frequencies(self) -> list[float]:
+        """The distinct frequencies of those poles, from 0 up."""
+        return sorted(set(self.axis_poles.imag.tolist()))
+
     @cached_property
     def is_improper(self) -> bool:
         """Whether a weight differentiates a signal more often than the loop integrates it."""
@@ -95,7 +100,7 @@ class WeightedPlant:
         shift *= frequency_range(self._path)[0]
         P = _changed(P, A=P.A - _among(P.E, self._outside) * shift)
         # In some realisations the moved pole leaves a narrow bump, which a wider notch hides.
-        notches = [_notch(w, _NOTCH * shift) for w in np.unique(self.axis_poles.imag)]
+        notches = [_notch(w, _NOTCH * shift) for w in self.axis_frequencies]
         filters = [reduce(assemble.product, notches)] * P.D11.shape[0]
         outputs = assemble.diagonal([*filters, System(D=np.eye(P.nmeas))])
         return Plant.from_system(assemble.product(outputs, P.system), P.nmeas, P.ncon)

@@ -72,7 +72,7 @@ def on_bounds(problem: Problem, best: Candidate) -> Iterator[str]:
 
 def on_weights(problem: Problem) -> Iterator[str]:
     """Name the poles on the axis that the verdict on stability leaves out."""
-    frequencies = sorted({w for goal in problem.goals for w in goal.weighted.axis_poles.imag})
+    frequencies = sorted({w for goal in problem.goals for w in goal.weighted.axis_frequencies})
     if frequencies:
         places = ", ".join(f"+/- {w:.6g}j" if w else "0" for w in frequencies)
         yield (

@@ -201,15 +201,14 @@ def _check_finite(plant: WeightedPlant, space: Parametrization) -> None:
             "enough to keep the norm finite. Use a strictly proper controller, or divide the "
             "weight by (s/w + 1), with w well above the bandwidth"
         )
-    for w in dict.fromkeys(plant.axis_poles.imag.tolist()):
+    for w in plant.axis_frequencies:
         if not is_bounded(plant, space, w):
             place = f"+/- {w:.6g}j" if w else "0"
             raise StabilizationError(
                 f"the mode at s = {place} is uncontrollable from u or unobservable from y, so no "
                 "controller can move it, and a generic one of this order and structure does not "
-                "cancel it. If it is "
-                "a weight's pole, give the controller the same pole in each channel, as a PI has "
-                "for 1/s, or move the weight's a little to the left",
+                "cancel it. If it is a weight's pole, give the controller the same pole in each "
+                "channel, as a PI has for 1/s, or move the weight's a little to the left",
                 space.controller(space.clipped(np.zeros(space.size))),
                 0.0,
             )

@@ -142,7 +142,7 @@ def loop_transfer(plant: Plant, controller: System) -> System:
     check_fit(plant, controller)
     weighted = WeightedPlant(plant)
     # A pole on the axis that this controller does not cancel is a root like any other.
-    is_finite = all(weighted.is_bounded(controller, w) for w in np.unique(weighted.axis_poles.imag))
+    is_finite = all(weighted.is_bounded(controller, w) for w in weighted.axis_frequencies)
     return -controller * control_path(weighted.feedback if is_finite else plant)
 
 

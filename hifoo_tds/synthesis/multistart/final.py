@@ -10,7 +10,7 @@ from .descent import uses_sqp
 from .feedback import with_leader_checked
 from .halving import TWINS, after_stage
 from .record import Check
-from .runs import CONVERGED, Stage, Status
+from .runs import CONVERGED, Run, Stage, Status
 
 LAST_WEIGHT = 1e-4  # Where the infimum is at infinite gain, a design stops about this far above it.
 _FINAL_STEPS = 25
@@ -57,20 +57,18 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
         natural = (stages - left) % _PLAIN_EVERY != 1
         stage = Stage(_FINAL_STEPS, regularization, tolerance, natural=natural)
         field, tolerance = after_stage(field, context, stage, _PROGRESS, running), CONVERGED
-        leader = field.contenders[0]
-        running = [
-            run
-            for run in (field.contenders if field.effort < most else [leader])
-            if run.promise > tolerance
-            and (run is leader or run.status != Status.BEATEN)
-            and run.gained > patience
-            and (
-                run is leader or min(left, _HORIZON) * run.gained > run.merit - leader.merit + TWINS
-            )
-        ]
+        leader, *others = field.contenders
+        rivals = [run for run in others if _may_overtake(run, leader, min(left, _HORIZON))]
+        hopeful = [leader, *rivals] if field.effort < most else [leader]
+        running = [run for run in hopeful if run.promise > tolerance and run.gained > patience]
         if not running or context.is_late:
             break
     return field
+
+
+def _may_overtake(run: Run, leader: Run, stages: int) -> bool:
+    """Whether repeating its last gain in so many stages would give a run the lead."""
+    return run.status != Status.BEATEN and stages * run.gained > run.merit - leader.merit + TWINS
 
 
 def _within_bounds(field: Field, context: Context, patience: float) -> Field:

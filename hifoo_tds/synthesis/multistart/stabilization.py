@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels.jit import Real
 from ..merit import Merit
-from ..problem import Problem, Regularization
+from ..problem import Problem
 from .quasi_newton import bfgs_points, first_state
 from .runs import Run, Status, Stop
 
@@ -22,7 +22,7 @@ def stabilized(problem: Problem, run: Run, effort: int, stop: Stop) -> Run:
     if not problem.abscissae:
         return replace(run, status=Status.RUNNING)
     if problem.reference is not None and problem.has_curvature:
-        merit = problem.for_run(guarded=False).merit(Regularization(0.0, np.inf))
+        merit = problem.plain_merit()
         for x in _alternatives(problem, run):
             run = replace(run, evaluations=run.evaluations + 1)
             if merit(x).merit < np.inf:

@@ -38,10 +38,9 @@ def internal_model(
     for plant in plants:
         if plant.is_improper and not is_bounded(plant, space_of(model), np.inf):
             model = model._replace(strictly_proper=True)
-        frequencies = plant.axis_poles.imag.tolist()
-        for w in dict.fromkeys(frequencies):
+        for w in plant.axis_frequencies:
             # A generic controller mixes its channels, so each may need the pole.
-            most = max(frequencies.count(w), plant.plant.nmeas, plant.plant.ncon)
+            most = max(int(np.sum(plant.axis_poles.imag == w)), plant.plant.nmeas, plant.plant.ncon)
             trials = (
                 model._replace(chains=model.chains + ((w, length),) * (count // length))
                 for count in range(most + 1)
