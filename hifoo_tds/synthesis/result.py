@@ -1,12 +1,13 @@
 """What a design returns."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.controller import Controller
+from ..model.digital import Digital
 from .objectives import OBJECTIVES
 
 
@@ -61,6 +62,15 @@ class Design:
     active : tuple of int
         The goals that limit the design, counted from 0: those without a bound that are the worst,
         and those that are at or over their bound.
+    parameters : dict
+        From `tune`, by name: a float for a number, an array for a matrix, and for a block a dict
+        of its gains, or else of its matrices.
+    goals : dict
+        From `tune`, each goal's name and value, in the order of `values`. A goal is met up to 1.
+    worst : dict
+        For an uncertain plant, the values of its uncertain numbers at which `value` is reached.
+    digital : Digital or None
+        With a sample time, the controller as a difference equation.
     """
 
     controller: Controller
@@ -86,6 +96,10 @@ class Design:
     notes: tuple[str, ...] = ()
     converged: bool | None = None
     active: tuple[int, ...] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)
+    goals: dict[str, float] = field(default_factory=dict)
+    worst: dict[str, float] = field(default_factory=dict)
+    digital: Digital | None = None
 
     def __repr__(self) -> str:
         level = f"{self.value:.7g}"
