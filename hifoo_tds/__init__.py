@@ -15,6 +15,7 @@ from .api.analysis import (
     stability,
     stability_radius,
 )
+from .api.blocks import connect, tunable, uncertain
 from .api.design import DesignResult, design, design_batch, load_result, sweep_orders
 from .api.judging import (
     delay_range,
@@ -69,6 +70,7 @@ __all__ = [
     "augw",
     "block",
     "close_loop",
+    "connect",
     "delay",
     "delay_range",
     "design",
@@ -107,4 +109,6 @@ __all__ = [
     "step_response",
     "sweep_orders",
     "tf",
+    "tunable",
+    "uncertain",
 ]

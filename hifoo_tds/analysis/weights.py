@@ -12,11 +12,11 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..kernels.jit import Complex, Index
 from ..model.connect import assemble
 from ..model.connect.loop import close_loop
+from ..model.connect.paths import pattern, reached
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix
 from ..model.errors import InputError
@@ -118,8 +118,8 @@ class WeightedPlant:
     @cached_property
     def _inside(self) -> Index:
         P = self.plant
-        links = _pattern(P.A) | _pattern(P.E)
-        return np.flatnonzero(reached(links, _pattern(P.B2)) & reached(links.T, _pattern(P.C2).T))
+        links = pattern(P.A) | pattern(P.E)
+        return np.flatnonzero(reached(links, pattern(P.B2)) & reached(links.T, pattern(P.C2).T))
 
     @cached_property
     def _outside(self) -> Index:
@@ -157,14 +157,6 @@ class WeightedPlant:
         return not stability(minimal(proper.system).hidden)
 
 
-def reached(links: NDArray[np.bool_], sources: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Return which nodes a path leads to from a source. ``links[i, j]`` leads from j to i."""
-    found = np.asarray(sources.any(axis=1))
-    while (more := links[:, found].any(axis=1) & ~found).any():
-        found |= more
-    return found
-
-
 def _among(matrix: DelayedMatrix, states: Index) -> DelayedMatrix:
     """Set the entries to zero that do not link two of these states."""
     pick = DelayedMatrix.constant(np.diag(np.isin(np.arange(matrix.shape[0]), states) * 1.0))
@@ -180,10 +172,6 @@ def _notch(w: float, width: float) -> System:
     if not w:
         return System(-width, 1, -width, 1)
     return System([[0, w], [-w, -2 * width]], [0, 1], [0, -2 * width], 1)
-
-
-def _pattern(matrix: DelayedMatrix) -> NDArray[np.bool_]:
-    return np.asarray(matrix.stack().any(axis=0))
 
 
 def _on_axis(poles: Complex) -> Complex:

@@ -16,7 +16,6 @@ from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.reduction.minimal import minimal
 from ..model.system import System
-from ..model.transfer.function import Transfer
 from ..model.transfer.tuples import gain_or_system, with_tuples_read
 from ..model.transform import with_ports
 from ..model.weighting import weighted_plant, with_derivatives
@@ -137,7 +136,7 @@ def augw(
     """
     G, W1, W2, W3 = _connected([G, W1, W2, W3])
     weights = {"W1": W1, "W2": W2, "W3": W3}
-    process = _proper(G, "G")
+    process = proper_system(G, "G")
     filters = [_weight(W, name) for name, W in weights.items()]
     return _without_copies(weighted_plant(process, *filters), process, filters)
 
@@ -179,6 +178,8 @@ def mixsyn(
 
 def _without_copies(plant: Plant, process: System, weights: Sequence[System | None]) -> Plant:
     """Merge an integrator in a weight with one in the process, if both integrate one signal."""
+    if plant.is_open:
+        return plant
     proper = [W for W in weights if W is not None and not getattr(W, "defect", "")]
     if all(map(stability, proper)) or WeightedPlant(plant).is_improper:
         return plant
@@ -217,10 +218,11 @@ def _model(value: Operand) -> Any:
     return io.as_system(getattr(value, "controller", value))
 
 
-def _proper(value: Operand, name: str) -> System:
+def proper_system(value: Operand, name: str) -> System:
+    """Return anything that `series` takes as a system that has matrices."""
     system = _system(value, name)
-    if isinstance(system, Transfer) and system.defect:
-        raise InputError(f"{name}: expected a proper, causal system, but {system.defect}")
+    if defect := getattr(system, "defect", ""):
+        raise InputError(f"{name}: expected a proper, causal system, but {defect}")
     return system
 
 

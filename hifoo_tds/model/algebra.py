@@ -12,6 +12,7 @@ from .connect import assemble
 from .controller import Controller
 from .delayed import dense
 from .errors import InputError
+from .lifting import lifted
 from .sharing import counts_delays, in_loop, in_quotient, with_counts, without_loop
 from .system import System
 from .transfer.function import Transfer
@@ -40,12 +41,19 @@ def operand(value: Any, name: str = "operand") -> System:
             f"{name}: expected a system, a controller or numbers, found a {type(value).__name__}; "
             "series, parallel and feedback also take design results and other libraries' models"
         )
+    return matrix_operand(name, value)
+
+
+@lifted
+def matrix_operand(name: str, value: Any) -> System:
+    """Return a number or a matrix as a system."""
     gain = np.atleast_2d(dense(real_array(name, value)))
     if gain.ndim > 2 or not gain.size:
         raise InputError(f"{name}: expected a system or a matrix, found shape {gain.shape}")
     return Transfer([Ratio(Quasi.polynomial(entry)) for entry in row] for row in gain)
 
 
+@lifted
 @counts_delays(without_loop)
 def add(first: System, second: System) -> System:
     """Return the sum. As in MATLAB and python-control, a scalar is added to every entry."""
@@ -66,6 +74,7 @@ def subtract(first: System, second: System) -> System:
     return add(first, -second)
 
 
+@lifted
 @counts_delays(without_loop)
 def multiply(left: System, right: System) -> System:
     """Return the product, in which `right` acts first. A scalar multiplies every entry."""
@@ -83,6 +92,7 @@ def multiply(left: System, right: System) -> System:
     return assemble.product(left, right)
 
 
+@lifted
 @counts_delays(in_quotient)
 def divide(left: System, right: System) -> System:
     """Return ``left`` times the inverse of ``right``."""
@@ -90,7 +100,8 @@ def divide(left: System, right: System) -> System:
         above, below = _as_transfer(left), _as_transfer(right)
         if above and below:
             return Transfer([[above.entries[0][0] / below.entries[0][0]]])
-    if isinstance(right, Transfer) and right.shape == _SISO:
+    # A formula, open or not, has a reciprocal even if it is improper.
+    if right.shape == _SISO and hasattr(right, "defect"):
         return multiply(left, divide(operand(1), right))
     return multiply(left, assemble.inverse(right))
 
@@ -106,6 +117,7 @@ def power(system: System, exponent: int) -> System:
     return reduce(multiply, [factor] * abs(exponent), identity)
 
 
+@lifted
 @counts_delays(in_loop)
 def feedback(forward: System, backward: System, sign: float) -> System:
     """Return the loop ``y = forward (r + sign backward y)``, from r to y."""
@@ -175,6 +187,8 @@ def select(system: System, index: Any) -> System:
     rows, columns = (np.arange(n)[k].ravel() for n, k in zip(system.shape, index, strict=True))
     if not rows.size or not columns.size:
         raise IndexError("expected at least one output and one input, found an empty selection")
+    if system.shape == _SISO and rows.size == columns.size == 1:
+        return system
     if isinstance(system, Transfer):
         return Transfer([system.entries[i][j] for j in columns] for i in rows)
     return with_counts(selected(system, rows, columns), [system], without_loop)
@@ -197,7 +211,7 @@ def _is_static(system: Transfer) -> bool:
 def _as_transfer(system: System) -> Transfer | None:
     if isinstance(system, Transfer):
         return system
-    ratio = expand(system) if system.shape == _SISO else None
+    ratio = expand(system) if system.shape == _SISO and not system.is_open else None
     return Transfer([[ratio]]) if ratio else None
 
 

@@ -121,20 +121,22 @@ def _read_terms(name: str, value: Any, delays: Any) -> list[tuple[float, Matrix]
 
 
 def _split(value: Any, count: int) -> list[Any]:
-    """Tell a sequence of terms from a single matrix."""
+    """Return the terms, of which a single matrix is the only one."""
     if value is None:
         return []
+    if isinstance(value, np.ndarray) and value.dtype == object:  # A MATLAB cell.
+        return [[] if term is None else term for term in value.ravel()]
+    return list(value) if holds_terms(value, count) else [value]
+
+
+def holds_terms(value: Any, count: int) -> bool:
+    """Tell a sequence of terms from a single matrix, given the number of delays."""
     if isinstance(value, np.ndarray):
-        if value.dtype == object:  # A MATLAB cell.
-            return [[] if term is None else term for term in value.ravel()]
-        several = value.ndim == 3 or (value.ndim == 1 and count > 1)
-    elif isinstance(value, list | tuple):
-        depths = [_depth(term) for term in value]
-        vectors = all(isinstance(term, np.ndarray) or np.isscalar(term) for term in value)
-        several = 2 in depths or (count > 1 and vectors)
-    else:
-        several = False
-    return list(value) if several else [value]
+        return value.ndim == 3 or (value.ndim == 1 and count > 1)
+    if not isinstance(value, list | tuple):
+        return False
+    vectors = all(isinstance(term, np.ndarray) or np.isscalar(term) for term in value)
+    return 2 in map(_depth, value) or (count > 1 and vectors)
 
 
 def _is_missing(value: Any) -> bool:

@@ -87,6 +87,11 @@ class Controller:
         return controller
 
     @property
+    def is_open(self) -> bool:
+        """Whether it holds tunable or uncertain blocks."""
+        return self.system.is_open
+
+    @property
     def order(self) -> int:
         """The number of states."""
         return self.system.nstates

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, ClassVar
@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from .blocks import Block, read_blocks
 from .delayed import DelayedMatrix
 from .errors import InputError
+from .lifting import MayBeOpen, lifted
 from .system import System
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Plant:
+class Plant(MayBeOpen):
     """A generalised plant, with a sum of delayed terms in each block::
 
         E x' = A x  + B1 w  + B2 u
@@ -83,21 +84,19 @@ class Plant:
         hE: ArrayLike | None = None,
     ) -> None:
         x, w, u, z, y = "states", "disturbances", "controls", "performance outputs", "measurements"
-        blocks = read_blocks(
-            {
-                "A": Block(A, hA, x, x),
-                "E": Block(E, hE, x, x),
-                "B1": Block(B1, hB1, x, w),
-                "B2": Block(B2, hB2, x, u),
-                "C1": Block(C1, hC1, z, x),
-                "C2": Block(C2, hC2, y, x),
-                "D11": Block(D11, hD11, z, w),
-                "D12": Block(D12, hD12, z, u),
-                "D21": Block(D21, hD21, y, w),
-                "D22": Block(D22, hD22, y, u),
-            }
-        )
-        vars(self).update(blocks)
+        fields = {
+            "A": Block(A, hA, x, x),
+            "E": Block(E, hE, x, x),
+            "B1": Block(B1, hB1, x, w),
+            "B2": Block(B2, hB2, x, u),
+            "C1": Block(C1, hC1, z, x),
+            "C2": Block(C2, hC2, y, x),
+            "D11": Block(D11, hD11, z, w),
+            "D12": Block(D12, hD12, z, u),
+            "D21": Block(D21, hD21, y, w),
+            "D22": Block(D22, hD22, y, u),
+        }
+        self._become(plant_of(fields))
 
     @classmethod
     def from_system(cls, system: System | Any, nmeas: int, ncon: int) -> Plant:
@@ -121,13 +120,7 @@ class Plant:
         ):
             if not isinstance(count, Integral) or not 0 <= count <= most:
                 raise InputError(f"{name}: expected an integer from 0 to {most}, found {count!r}")
-        nw, nz = system.ninputs - ncon, system.noutputs - nmeas
-        B, C, D = system.B, system.C, system.D
-        plant = object.__new__(cls)
-        vars(plant).update(E=system.E, A=system.A, B1=B[:, :nw], B2=B[:, nw:])
-        vars(plant).update(C1=C[:nz, :], D11=D[:nz, :nw], D12=D[:nz, nw:])
-        vars(plant).update(C2=C[nz:, :], D21=D[nz:, :nw], D22=D[nz:, nw:])
-        return plant
+        return split(system, nmeas, ncon)
 
     @property
     def nstates(self) -> int:
@@ -167,6 +160,26 @@ class Plant:
             f"{nz} performance outputs, {self.nmeas} measurements, "
             f"delays {list(self.system.delays)}>"
         )
+
+
+@lifted
+def plant_of(fields: Mapping[str, Block]) -> Plant:
+    """Return the plant that has these fields."""
+    plant = object.__new__(Plant)
+    vars(plant).update(read_blocks(fields))
+    return plant
+
+
+@lifted
+def split(system: System, nmeas: int, ncon: int) -> Plant:
+    """Take the last outputs as y and the last inputs as u, given counts that fit."""
+    nw, nz = system.ninputs - ncon, system.noutputs - nmeas
+    B, C, D = system.B, system.C, system.D
+    plant = object.__new__(Plant)
+    vars(plant).update(E=system.E, A=system.A, B1=B[:, :nw], B2=B[:, nw:])
+    vars(plant).update(C1=C[:nz, :], D11=D[:nz, :nw], D12=D[:nz, nw:])
+    vars(plant).update(C2=C[nz:, :], D21=D[nz:, :nw], D22=D[nz:, nw:])
+    return plant
 
 
 def control_path(plant: Plant) -> System:

@@ -52,6 +52,8 @@ def is_shared(system: System, delay: float) -> bool:
 
 def with_counts(whole: System, parts: list[System], rule: Rule) -> System:
     """Return `whole`, which was built of `parts`, with the count of their delays."""
+    if whole.is_open or any(part.is_open for part in parts):  # Their cores have the counts.
+        return whole
     if all(map(_is_term, [*parts, whole])):
         return whole
     # A delay that has cancelled keeps its count. One that is new, as a sum of others, counts once.
@@ -86,6 +88,7 @@ def _systems_in(value: object) -> Iterator[System]:
 
 
 def _uses(system: System) -> Uses:
+    system = getattr(system, "nominal", system)
     return vars(system).get("_uses") or _as_one_part(system)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, ClassVar
@@ -13,12 +13,13 @@ from scipy import sparse
 
 from .blocks import Block, read_blocks, real_array
 from .delayed import DelayedMatrix, dense
+from .lifting import MayBeOpen, lifted
 
 _BATCH_ENTRIES = 2**21  # Bounds the memory of one batch of frequencies.
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class System:
+class System(MayBeOpen):
     """The system ``E(s) s x = A(s) x + B(s) w``, ``z = C(s) x + D(s) w``.
 
     Each matrix is a sum of delayed terms, such as ``A(s) = sum_k A[k] exp(-s hA[k])``.
@@ -33,7 +34,8 @@ class System:
         One matrix, or one for each delay. A missing block is zero, and a missing `E` is the
         identity. A delayed `E` makes the system neutral, and a singular one a descriptor system.
     hA, hB, hC, hD, hE : array_like, optional
-        The delays, in any order and with repeats. A single matrix needs none.
+        The delays, in any order and with repeats. A single matrix needs none. Entries and delays
+        may be `uncertain` or `tunable` numbers.
 
     Attributes
     ----------
@@ -70,16 +72,14 @@ class System:
         hD: ArrayLike | None = None,
         hE: ArrayLike | None = None,
     ) -> None:
-        blocks = read_blocks(
-            {
-                "A": Block(A, hA, "states", "states"),
-                "E": Block(E, hE, "states", "states"),
-                "B": Block(B, hB, "states", "inputs"),
-                "C": Block(C, hC, "outputs", "states"),
-                "D": Block(D, hD, "outputs", "inputs"),
-            }
-        )
-        vars(self).update(blocks)
+        fields = {
+            "A": Block(A, hA, "states", "states"),
+            "E": Block(E, hE, "states", "states"),
+            "B": Block(B, hB, "states", "inputs"),
+            "C": Block(C, hC, "outputs", "states"),
+            "D": Block(D, hD, "outputs", "inputs"),
+        }
+        self._become(system_of(fields))
 
     @classmethod
     def _of(
@@ -211,6 +211,12 @@ class System:
 
     def _repr_html_(self) -> str:
         return self._display.html(self)
+
+
+@lifted
+def system_of(fields: Mapping[str, Block]) -> System:
+    """Return the system that has these fields."""
+    return System._of(**read_blocks(fields))
 
 
 def sparse_factors(system: System, s: complex) -> Any:

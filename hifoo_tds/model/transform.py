@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .delayed import DelayedMatrix
+from .lifting import lifted
 from .system import System
 
 
+@lifted
 def selected(system: System, outputs: NDArray[np.int64], inputs: NDArray[np.int64]) -> System:
     """Keep these outputs and inputs, in this order, and every state."""
     S = system

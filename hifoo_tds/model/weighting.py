@@ -46,7 +46,7 @@ def weighted_plant(G: System, W1: System | None, W2: System | None, W3: System |
     )
     weights = assemble.diagonal([*filters, System(D=np.eye(p))])
     whole = assemble.product(weights, core)
-    if any(isinstance(W, Transfer) and W.defect for W in (W1, W2, W3)):
+    if any(isinstance(W, Transfer) and W.defect for W in (W1, W2, W3)) and not whole.is_open:
         with suppress(InputError):  # If G does not roll off fast enough, the controller may.
             whole = explicit(whole)
     return Plant.from_system(whole, p, m)

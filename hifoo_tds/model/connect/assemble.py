@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..delayed import DelayedMatrix
 from ..errors import InputError
+from ..lifting import lifted
 from ..plant import Plant
 from ..system import System
 from .loop import close_loop
@@ -15,6 +16,7 @@ _join, _constant = DelayedMatrix.block, DelayedMatrix.constant
 _zeros, _identity = DelayedMatrix.zeros, DelayedMatrix.identity
 
 
+@lifted
 def diagonal(systems: Sequence[System]) -> System:
     """Return the systems side by side, each with its own inputs and outputs."""
 
@@ -27,6 +29,7 @@ def diagonal(systems: Sequence[System]) -> System:
     return System._of(*map(joined, "EABCD"))
 
 
+@lifted
 def with_gains(left: NDArray[np.float64], system: System, right: NDArray[np.float64]) -> System:
     """Return ``left @ system @ right``."""
     L, R = _constant(left), _constant(right)
@@ -35,7 +38,7 @@ def with_gains(left: NDArray[np.float64], system: System, right: NDArray[np.floa
 
 def summed(systems: Sequence[System]) -> System:
     """Return the sum of systems of one shape."""
-    (p, m), count = systems[0].D.shape, len(systems)
+    (p, m), count = systems[0].shape, len(systems)
     return with_gains(np.tile(np.eye(p), count), diagonal(systems), np.tile(np.eye(m), (count, 1)))
 
 
@@ -44,6 +47,7 @@ def transposed(system: System) -> System:
     return System._of(system.E.T, system.A.T, system.C.T, system.B.T, system.D.T)
 
 
+@lifted
 def product(second: System, first: System) -> System:
     """Return the system in which the output of `first` drives `second`."""
     F, S, size = first, second, first.noutputs
@@ -67,11 +71,12 @@ def product(second: System, first: System) -> System:
 
 def closed(forward: System, backward: System) -> System:
     """Return the loop in which `backward`'s output is added to `forward`'s input."""
-    p, m = forward.D.shape
+    p, m = forward.shape
     doubled = with_gains(np.tile(np.eye(p), (2, 1)), forward, np.tile(np.eye(m), 2))
     return close_loop(Plant.from_system(doubled, p, m), backward)
 
 
+@lifted
 def inverse(system: System) -> System:
     """Return the inverse of a square system whose feedthrough is invertible without its delays."""
     S, size = system, system.ninputs

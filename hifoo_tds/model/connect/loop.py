@@ -5,6 +5,7 @@ import numpy as np
 from ..controller import Controller
 from ..delayed import DelayedMatrix
 from ..errors import InputError
+from ..lifting import lifted
 from ..plant import Plant
 from ..system import System
 
@@ -12,6 +13,7 @@ _join = DelayedMatrix.block
 _SINGULAR = 1e14  # From this condition number on, rounding the entries could cause singularity.
 
 
+@lifted
 def close_loop(plant: Plant, controller: Controller | System) -> System:
     """Return the closed loop from w to z, whose states begin with the plant's and the controller's.
 
@@ -28,7 +30,7 @@ def close_loop(plant: Plant, controller: Controller | System) -> System:
     P, n = plant, plant.nstates + K.nstates
     loop = np.eye(P.ncon) - (K.D @ P.D22).undelayed
     scale = 1 + abs(K.D.undelayed) @ abs(P.D22.undelayed)
-    if not np.linalg.det(loop) or _radius(abs(np.linalg.inv(loop)) @ scale) > _SINGULAR:
+    if is_singular(loop, scale):
         raise InputError("the loop is not well posed: I - D_K D22 is singular")
     measured = _join([[P.C2, DelayedMatrix.zeros(P.nmeas, K.nstates), P.D21]])
     u = DelayedMatrix.constant(np.linalg.inv(loop)) @ _join([[K.D @ P.C2, K.C, K.D @ P.D21]])
@@ -81,5 +83,8 @@ def _can_eliminate(P: Plant, K: System) -> bool:
     return any(block.is_zero for block in through) or not any(b.max_delay for b in through)
 
 
-def _radius(matrix: np.ndarray) -> float:
-    return float(abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+def is_singular(loop: np.ndarray, scale: np.ndarray) -> bool:
+    """Whether rounding errors in entries of the sizes `scale` could make `loop` singular."""
+    if not np.linalg.slogdet(loop)[0]:
+        return True
+    return bool(abs(np.linalg.eigvals(abs(np.linalg.inv(loop)) @ scale)).max(initial=0) > _SINGULAR)

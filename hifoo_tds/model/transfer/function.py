@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..blocks import read_delays, real_array
 from ..delayed import DelayedMatrix, dense
 from ..errors import InputError
+from ..lifting import lifted
 from ..system import System
 from .quasi import Quasi
 from .ratio import Ratio
@@ -83,6 +84,7 @@ def _warns_of_positional_delay(build: Callable[_Arguments, System]) -> Callable[
 
 
 @_warns_of_positional_delay
+@lifted
 def tf(num: Any, den: Any = None, delay: ArrayLike = 0.0) -> System:
     """Return the transfer function ``exp(-s delay) num(s) / den(s)``, or a matrix of them.
 
@@ -139,6 +141,7 @@ def tf(num: Any, den: Any = None, delay: ArrayLike = 0.0) -> System:
     )
 
 
+@lifted
 def delay(time: ArrayLike) -> System:
     """Return the pure delay ``exp(-s time)``.
 
@@ -160,6 +163,7 @@ def delay(time: ArrayLike) -> System:
     )
 
 
+@lifted
 def exp(exponent: System) -> System:
     """Return the delay ``exp(-h * s)``, where ``s = tf("s")``.
 

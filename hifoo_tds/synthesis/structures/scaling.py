@@ -13,8 +13,8 @@ from ...analysis.bounds.response import Sampler
 from ...analysis.forms.plants import plant_form
 from ...analysis.forms.scales import frequency_range, own_rates
 from ...analysis.forms.semi_explicit import SemiExplicitForm
-from ...analysis.weights import reached
 from ...kernels.jit import Complex, Real
+from ...model.connect.paths import reached
 from ...model.plant import Plant
 
 _PER_DECADE = 4  # Samples of the gain from u to y.

@@ -1,0 +1,1 @@
+"""Systems with named blocks that are still open, to be tuned or uncertain."""
