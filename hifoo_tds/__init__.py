@@ -17,6 +17,16 @@ from .api.analysis import (
 )
 from .api.blocks import connect, tunable, uncertain
 from .api.design import DesignResult, design, design_batch, load_result, sweep_orders
+from .api.goals import (
+    Decay,
+    Gain,
+    LoopShape,
+    Margins,
+    Sensitivity,
+    StableController,
+    Tracking,
+    Variance,
+)
 from .api.judging import (
     delay_range,
     forced_response,
@@ -27,6 +37,7 @@ from .api.judging import (
 )
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
 from .api.reduction import minreal
+from .api.tuning import tune
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
@@ -52,10 +63,14 @@ __all__ = [
     "PID",
     "AccuracyWarning",
     "Controller",
+    "Decay",
     "Decentralized",
     "DesignResult",
+    "Gain",
     "Goal",
     "InputError",
+    "LoopShape",
+    "Margins",
     "Norm",
     "Parametric",
     "Pattern",
@@ -63,9 +78,13 @@ __all__ = [
     "Progress",
     "Roots",
     "SearchOptions",
+    "Sensitivity",
     "Stability",
     "StabilizationError",
+    "StableController",
     "System",
+    "Tracking",
+    "Variance",
     "append",
     "augw",
     "block",
@@ -110,5 +129,6 @@ __all__ = [
     "sweep_orders",
     "tf",
     "tunable",
+    "tune",
     "uncertain",
 ]

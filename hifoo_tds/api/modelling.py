@@ -71,7 +71,7 @@ def feedback(forward: Operand, backward: Operand = 1, sign: int = -1) -> System:
         as ``G / (1 + G * K)`` can repeat unstable poles instead.
     """
     forward, backward = _connected([forward, backward])
-    return algebra.feedback(_system(forward, "forward"), _system(backward, "backward"), sign)
+    return algebra.feedback(any_system(forward, "forward"), any_system(backward, "backward"), sign)
 
 
 def block(rows: Sequence[Sequence[Operand]]) -> System:
@@ -137,7 +137,7 @@ def augw(
     G, W1, W2, W3 = _connected([G, W1, W2, W3])
     weights = {"W1": W1, "W2": W2, "W3": W3}
     process = proper_system(G, "G")
-    filters = [_weight(W, name) for name, W in weights.items()]
+    filters = [stable_weight(W, name) for name, W in weights.items()]
     return _without_copies(weighted_plant(process, *filters), process, filters)
 
 
@@ -199,7 +199,7 @@ def _systems(values: Sequence[Operand], connected: bool = True) -> list[System]:
     if not values:
         raise InputError("expected at least one system, found none")
     values = _connected(values) if connected else values
-    return [_system(value, f"system {k}") for k, value in enumerate(values)]
+    return [any_system(value, f"system {k}") for k, value in enumerate(values)]
 
 
 def _connected(values: Sequence[Any]) -> list[Any]:
@@ -207,7 +207,8 @@ def _connected(values: Sequence[Any]) -> list[Any]:
     return with_tuples_read([None if value is None else _model(value) for value in values])
 
 
-def _system(value: Operand, name: str) -> System:
+def any_system(value: Operand, name: str) -> System:
+    """Return anything that `series` takes as a system, which may be improper."""
     return algebra.operand(_model(value), name)
 
 
@@ -220,16 +221,17 @@ def _model(value: Operand) -> Any:
 
 def proper_system(value: Operand, name: str) -> System:
     """Return anything that `series` takes as a system that has matrices."""
-    system = _system(value, name)
+    system = any_system(value, name)
     if defect := getattr(system, "defect", ""):
         raise InputError(f"{name}: expected a proper, causal system, but {defect}")
     return system
 
 
-def _weight(value: Operand, name: str) -> System | None:
+def stable_weight(value: Operand, name: str) -> System | None:
+    """Return a weight as a system, or None if there is none. Refuse one that is not stable."""
     if value is None or (isinstance(value, list | np.ndarray) and not len(np.atleast_1d(value))):
         return None
-    weight = _system(value, name)
+    weight = any_system(value, name)
     matrices = with_derivatives(weight, name)
     verdict = stability(with_ports(matrices, matrices.B[:, :0], matrices.C[:0, :]))
     if not verdict and (

@@ -21,6 +21,7 @@ from .multistart.ladder import climb
 from .multistart.record import Record
 from .multistart.refinement import polish, with_gentlest
 from .multistart.workers import Workers, clock
+from .objectives import Objective
 from .problem import Problem
 from .request import Request, formulate, resolved
 from .result import Design, Progress
@@ -34,11 +35,23 @@ _PROJECTION_TOL = 1e-3  # Tighter bounds on a projection would say nothing of th
 
 def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | None = None) -> Design:
     """Stabilise, minimise and check; see `hifoo_tds.design`. `interrupt` acts as Ctrl-C."""
+    result = search(resolved(given_goals, request.objective), request, interrupt)
+    return with_warning(result)
+
+
+def with_warning(result: Design) -> Design:
+    """Warn the caller of the entry function, if the result is not certified."""
+    if not result.certified:
+        warn_of_doubt("; ".join(result.notes), stacklevel=4)
+    return result
+
+
+def search(goals: Sequence[Objective], request: Request, interrupt: Event | None = None) -> Design:
+    """Run the one search, for goals whose plants are known exactly."""
     if vars(config)["DISABLE_JIT"]:
         raise InputError(
             "a design needs compiled code, but NUMBA_DISABLE_JIT is set: unset it, or set it to 0"
         )
-    goals = resolved(given_goals, request.objective)
     objectives = list(dict.fromkeys(goal.name for goal in goals))
     if request.time_limit is not None and request.executor is not None:
         # The clock does not stop while the executor's processes compile, so fill the cache first.
@@ -73,8 +86,6 @@ def design(given_goals: Sequence[Goal], request: Request, interrupt: Event | Non
         finally:
             workers.close()
         result = rechecked(result, goals)
-    if not result.certified:
-        warn_of_doubt("; ".join(result.notes), stacklevel=3)
     return replace(result, seconds=clock() - began, seed=request.seed, settings=request.settings())
 
 

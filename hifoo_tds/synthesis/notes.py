@@ -58,12 +58,12 @@ def on_bounds(problem: Problem, best: Candidate) -> Iterator[str]:
         resisting = [i for i in resisting if shares.get(i, 0.0) >= _IN_THE_WAY]
 
     def name(i: int) -> str:
-        return goals[i].name if goals[i].is_option else f"goal {i}"
+        return goals[i].name if goals[i].is_option else goals[i].label or f"goal {i}"
 
     excesses = (
         f"{name(i)} reaches {findings[i].value:.6g} against {limits[i]:.6g}" for i in exceeded
     )
-    conflict = [name(i) for i in sorted({*exceeded, *resisting})]
+    conflict = list(dict.fromkeys(name(i) for i in sorted({*exceeded, *resisting})))
     cause = f"The bounds of {' and '.join(conflict)} conflict"
     if len(conflict) == 1:
         cause = "No other bound is in its way, so loosen it or allow a richer controller"
@@ -72,7 +72,8 @@ def on_bounds(problem: Problem, best: Candidate) -> Iterator[str]:
 
 def on_weights(problem: Problem) -> Iterator[str]:
     """Name the poles on the axis that the verdict on stability leaves out."""
-    frequencies = sorted({w for goal in problem.goals for w in goal.weighted.axis_frequencies})
+    unnamed = [goal for goal in problem.goals if not goal.view]  # `tune` is told its weights.
+    frequencies = sorted({w for goal in unnamed for w in goal.weighted.axis_frequencies})
     if frequencies:
         places = ", ".join(f"+/- {w:.6g}j" if w else "0" for w in frequencies)
         yield (

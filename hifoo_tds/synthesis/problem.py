@@ -6,12 +6,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.jit import Complex, Real
-from ..model.plant import Plant
 from .merit import Group, Merit, Price, Role, Scale, excess, logarithmic, signed
 from .objectives.base import Objective
 from .structures.parametrization import Parametrization
@@ -20,7 +19,6 @@ from .surrogate.cached_gain import gain_term
 from .surrogate.recomputed import RightmostRoot
 from .surrogate.size import FrobeniusNorm
 from .surrogate.term import Sum, Term, weighted_sum
-from .surrogate.tied_roots import TiedRoots
 
 _INSIDE = 3e-7  # Bounds are approached from this far inside, so that the checked values meet them.
 _NEGLIGIBLE_SIZE = 1e-3  # A smaller controller is as gentle as none.
@@ -100,19 +98,25 @@ class Problem:
     def of(cls, goals: Sequence[Objective], space: Parametrization, *, paper: bool) -> Problem:
         """Prepare goals whose plants and objectives are resolved."""
         terms = tuple(
-            tuple((float(goal.weight * c), term) for c, term in goal.surrogate(space, paper=paper))
+            tuple(
+                (float(goal.weight * c), goal.outer(term))
+                for c, term in goal.surrogate(goal.seen(space), paper=paper)
+            )
             for goal in goals
         )
-        abscissae = tuple(
-            RightmostRoot(AffineLoop(plant, space.order, space.delays), space)
-            for plant in _to_stabilize(goals)
-        )
-        return cls(tuple(goals), space, terms, abscissae)
+
+        def abscissa(goal: Objective, own: Parametrization) -> Term:
+            return RightmostRoot(AffineLoop(goal.weighted.feedback, own.order, own.delays), own)
+
+        return cls(tuple(goals), space, terms, _for_each_loop(goals, space, abscissa))
 
     def with_barriers(self, rate: float) -> Problem:
         """Keep every root of the loops that must be stable left of ``-rate``."""
-        space, plants = self.space, _to_stabilize(self.goals) if any(self.terms) else []
-        barriers = tuple(gain_term(barrier_loop(plant, space), space, -rate) for plant in plants)
+
+        def barrier(goal: Objective, own: Parametrization) -> Term:
+            return gain_term(barrier_loop(goal.weighted.feedback, own), own, -rate)
+
+        barriers = _for_each_loop(self.goals if any(self.terms) else [], self.space, barrier)
         return replace(self, barriers=barriers, decay_rate=rate).referenced(self.reference)
 
     @cached_property
@@ -177,12 +181,12 @@ class Problem:
     def eigenproblem_size(self) -> int:
         """The size of the largest eigenvalue problem that an abscissa needs."""
         terms = [*self.abscissae, *self._goal_terms()]
-        return max((term.size for term in terms if isinstance(term, RightmostRoot)), default=0)
+        return max((term.size for term in terms), default=0)
 
     @property
     def has_tied_roots(self) -> bool:
         """Whether a goal is an abscissa, whose optimum is usually a multiple root."""
-        return any(isinstance(term, TiedRoots) for term in self._goal_terms())
+        return any(term.has_tied_roots for term in self._goal_terms())
 
     @property
     def is_cheap(self) -> bool:
@@ -266,7 +270,7 @@ class Problem:
     def total_instability(self) -> Merit:
         """Return a function to lower first where the abscissa stalls; see `UnstableRoots`."""
         line = -self.decay_rate - _ROOT_MARGIN * self.space.scaling.band[0]
-        sums = [[(1.0, cast(RightmostRoot, term).summed(line))] for term in self.abscissae]
+        sums = [[(1.0, term.summed(line))] for term in self.abscissae]
         return Merit(self.space, [Group(sums, lambda top: (max(top, -1e300), 1))])
 
     def merit(self, regularization: Regularization) -> Merit:
@@ -321,7 +325,16 @@ def depends_on_realization(goals: Sequence[Objective], controller_penalty: float
     return bool(controller_penalty) or any(goal.perturbs_states for goal in goals)
 
 
-def _to_stabilize(goals: Sequence[Objective]) -> list[Plant]:
-    """Return the distinct feedback loops. Goals that differ only in their weights share one."""
-    loops = [goal.weighted.feedback for goal in goals if goal.needs_stability]
-    return [loop for i, loop in enumerate(loops) if loop not in loops[:i]]
+def _to_stabilize(goals: Sequence[Objective]) -> list[Objective]:
+    """Return one goal for each feedback loop. Goals that differ only in their weights share one."""
+    needing = [goal for goal in goals if goal.needs_stability]
+    loops = [(goal.view, goal.weighted.feedback) for goal in needing]
+    return [goal for i, goal in enumerate(needing) if loops[i] not in loops[:i]]
+
+
+def _for_each_loop(
+    goals: Sequence[Objective],
+    space: Parametrization,
+    term_of: Callable[[Objective, Parametrization], Term],
+) -> tuple[Term, ...]:
+    return tuple(goal.outer(term_of(goal, goal.seen(space))) for goal in _to_stabilize(goals))

@@ -23,7 +23,7 @@ from .result import Progress, StabilizationError
 from .structures.internal_model import InternalModel, internal_model, is_bounded
 from .structures.modes import tridiagonal
 from .structures.parametrization import Parametrization
-from .structures.patterns import Structure, full
+from .structures.patterns import Bound, Structure, full
 from .structures.scaling import Scaling
 
 METHODS = ("cached", "predictor-corrector")
@@ -125,15 +125,9 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Objective]:
 
 def formulate(goals: Sequence[Objective], request: Request) -> Problem:
     """Choose the controller's map, and prepare the function to minimise."""
-    plants = [weighted.softened(_MILDLY, _MILDLY) for weighted in _distinct_plants(goals)]
-    plants = [plant for plant in plants if plant.nstates] or plants
-    speed = max((spectral_radius(K.system.A.undelayed) for K in request.initial), default=0.0)
-    scaling, order = replace(Scaling.of(plants), given_speed=speed), request.order
-    if order is None:
-        order = max([least_order(goals, request, scaling), *(K.order for K in request.initial)])
-    space = space_for(goals, request, scaling, order)
-    for plant in _distinct_plants(goals):
-        _check_finite(plant, space)
+    space = _first_space(goals, request)
+    for goal in {goal.weighted: goal for goal in goals if goal.has_channels}.values():
+        _check_finite(goal, space)
     if request.order not in (None, space.order):
         raise InputError(f"order: expected the structure's, {space.order}, found {request.order!r}")
     if (entries := max(space.pattern.size, space.size)) > _MAX_ENTRIES:
@@ -142,13 +136,29 @@ def formulate(goals: Sequence[Objective], request: Request) -> Problem:
             f"{5e-8 * entries**2:.1f} GB; the limit is {_MAX_ENTRIES}. Choose a lower order"
         )
     if request.max_pole not in (None, np.inf):
-        alone = controller_plant(plants[0].ncon, plants[0].nmeas)
+        alone = controller_plant(*space.scaling.channels.shape)
         goals = [*goals, FastestPole(alone, 1.0, request.max_pole, 0.0, 0.0)]
     problem = Problem.of(goals, space, paper=request.method != "cached")
     penalty = _FIRST_PENALTY * request.options.penalty
     problem = replace(problem, controller_penalty=request.controller_penalty, penalty=penalty)
     problem = replace(problem, decay_rate=request.decay_rate or 0.0)
     return problem.with_barriers(problem.decay_rate) if problem.needs_barriers else problem
+
+
+def _first_space(goals: Sequence[Objective], request: Request) -> Parametrization:
+    if isinstance(request.structure, Bound):
+        return space_for(goals, request, request.structure.space.scaling, 0)
+    speed = max((spectral_radius(K.system.A.undelayed) for K in request.initial), default=0.0)
+    scaling, order = replace(measured(_distinct_plants(goals)), given_speed=speed), request.order
+    if order is None:
+        order = max([least_order(goals, request, scaling), *(K.order for K in request.initial)])
+    return space_for(goals, request, scaling, order)
+
+
+def measured(plants: Sequence[WeightedPlant]) -> Scaling:
+    """Return the scaling of plants that have equally many controls and measurements."""
+    softened = [plant.softened(_MILDLY, _MILDLY) for plant in plants]
+    return Scaling.of([plant for plant in softened if plant.nstates] or softened)
 
 
 def space_for(
@@ -164,8 +174,8 @@ def space_for(
             model = InternalModel()  # `_check_finite` says what is missing.
         structure = _full(order, scaling, model, request.strictly_proper, banded)
     space = structure._bind(scaling)
-    for kind in OBJECTIVES.values():
-        space = kind.restricted(space, [goal.plant for goal in goals if type(goal) is kind])
+    for kind in dict.fromkeys(type(goal) for goal in goals):
+        space = kind.restricted(space, [goal for goal in goals if type(goal) is kind])
     return space
 
 
@@ -193,22 +203,23 @@ def _distinct_plants(goals: Sequence[Objective]) -> list[WeightedPlant]:
     return list(dict.fromkeys(goal.weighted for goal in goals))
 
 
-def _check_finite(plant: WeightedPlant, space: Parametrization) -> None:
+def _check_finite(goal: Objective, space: Parametrization) -> None:
     """Refuse weights whose unbounded gain no controller of this structure can offset."""
-    if plant.is_improper and not is_bounded(plant, space, np.inf):
+    plant, own, owner = goal.weighted, goal.seen(space), goal.label and f"{goal.label}: "
+    if plant.is_improper and not is_bounded(plant, own, np.inf):
         raise InputError(
-            "a weight is improper, and with these controllers the loop does not roll off fast "
-            "enough to keep the norm finite. Use a strictly proper controller, or divide the "
-            "weight by (s/w + 1), with w well above the bandwidth"
+            f"{owner}a weight is improper, and with these controllers the loop does not roll off "
+            "fast enough to keep the norm finite. Use a strictly proper controller, or divide "
+            "the weight by (s/w + 1), with w well above the bandwidth"
         )
     for w in plant.axis_frequencies:
-        if not is_bounded(plant, space, w):
+        if not is_bounded(plant, own, w):
             place = f"+/- {w:.6g}j" if w else "0"
             raise StabilizationError(
-                f"the mode at s = {place} is uncontrollable from u or unobservable from y, so no "
-                "controller can move it, and a generic one of this order and structure does not "
-                "cancel it. If it is a weight's pole, give the controller the same pole in each "
-                "channel, as a PI has for 1/s, or move the weight's a little to the left",
+                f"{owner}the mode at s = {place} is uncontrollable from u or unobservable from y, "
+                "so no controller can move it, and a generic one of this order and structure does "
+                "not cancel it. If it is a weight's pole, give the controller the same pole in "
+                "each channel, as a PI has for 1/s, or move the weight's a little to the left",
                 space.controller(space.clipped(np.zeros(space.size))),
                 0.0,
             )

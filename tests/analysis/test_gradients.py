@@ -48,7 +48,7 @@ def peak(form):
 @given(seeds, algebraic)
 def test_the_peak_gain(seed, algebraic):
     form, direction = random_form(seed, algebraic, proper=False)
-    gradient = gradients.gain_gradient(form, 1j * peak(form.normalized())[1])[0]
+    gradient = gradients.gain_gradient(form, 1j * peak(form.normalized())[1])[0].real
     check(lambda moved: peak(moved)[0], form, direction, gradient)
 
 
@@ -70,7 +70,7 @@ def test_the_gain_at_a_point_by_the_terms_and_by_the_real_part(seed, algebraic):
 def test_the_high_frequency_limit(seed, algebraic):
     form, direction = random_form(seed, algebraic)
     factors = asymptotic_gain(form.normalized().difference, 1e-3).factors
-    gradient = gradients.limit_gradient(form, factors)
+    gradient = gradients.limit_gradient(form, factors).real
     check(lambda moved: asymptotic_gain(moved.difference, 1e-3).value, form, direction, gradient)
 
 
@@ -80,7 +80,7 @@ def test_the_abscissa(seed, algebraic):
     form, direction = random_form(seed, algebraic)
     root = rightmost(form.normalized()).root
     assume(root is not None)
-    gradient = gradients.root_gradient(form, root)
+    gradient = gradients.root_gradient(form, root).real
     check(lambda moved: rightmost(moved).real_part, form, direction, gradient)
 
 
@@ -94,7 +94,7 @@ def test_a_root_at_which_the_matrix_is_exactly_singular():
 def test_the_strong_chain(seed, algebraic):
     form, direction = random_form(seed, algebraic)
     factors = gradients.factors_for(form, form.delays[1:], strong_chain(form.normalized())[1])
-    gradient = gradients.chain_gradient(form, factors)
+    gradient = gradients.chain_gradient(form, factors).real
     direction *= form.terms  # The chain depends on the coefficients' logarithms.
     check(lambda moved: strong_chain(moved)[0], form, direction, gradient)
 

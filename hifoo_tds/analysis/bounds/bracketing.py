@@ -18,6 +18,9 @@ from .level_set import level_set_peaks
 from .peaks import Peaks, highest_peaks
 from .removable import Patch, Patched
 
+Band = tuple[float, float]
+WHOLE_AXIS: Band = (0.0, np.inf)
+
 _OCTAVES_BELOW = 10  # The first intervals span this many octaves below the start of the tail.
 _OCTAVES_ABOVE = 6  # And this many above it, if there is no bound to say where the sweep may end.
 
@@ -29,23 +32,27 @@ def bracket_peaks(
     guesses: Real,
     budget: int | None = None,
     patches: tuple[Patch, ...] = (),
+    band: Band = WHOLE_AXIS,
 ) -> Peaks:
     """Bracket the strong norm, given the high-frequency `limit` and frequencies to try first.
 
-    `patches` bound the gain near roots on the axis that are no poles.
+    `patches` bound the gain near roots on the axis that are no poles. Only the frequencies in
+    `band` count.
     """
     guesses, prompt = guesses[np.isfinite(guesses)], _without_dead_time(form)
     if patches:
         family = Patched(prompt, prompt.delays[None], patches, tol=tol)
-        return sweep(form, family, limit, tol, guesses, budget)
-    if not (prompt.is_ordinary and prompt.terms[0, prompt.n :, prompt.n :].size):
-        found = sweep(form, whole := Family.along_s(prompt, tol), limit, tol, guesses, budget)
+        return sweep(form, family, limit, tol, guesses, budget, band)
+    if not (
+        prompt.is_ordinary and prompt.terms[0, prompt.n :, prompt.n :].size and band == WHOLE_AXIS
+    ):
+        found = sweep(form, whole := Family.along_s(prompt, tol), limit, tol, guesses, budget, band)
         # In a stiff system the modes can round too much where the dense matrices do not.
         is_drowned = not found.exhausted and found.upper > max(found.lower, limit.upper) * (
             1 + 2 * tol
         )
         if is_drowned and (dense := whole.densely()) is not None:
-            return sweep(form, dense, limit, tol, guesses, budget)
+            return sweep(form, dense, limit, tol, guesses, budget, band)
         return found
     lower, upper, tried = 0.0, np.inf, []
     for found in filter(None, _attempts(prompt, limit, tol, guesses, budget)):
@@ -84,13 +91,16 @@ def sweep(
     tol: float,
     guesses: Real,
     budget: int | None,
+    band: Band = WHOLE_AXIS,
 ) -> Peaks:
     """Cover the frequencies with intervals, on which `family` bounds the gain of `form`."""
+    if band[1] < np.inf:
+        return _sweep_band(family, tol, guesses, budget, band)
     resolvent = resolvent_bound(form)
     start, size = family.tail if isinstance(family, Fractions) else tail(form, resolvent)
 
     edges = start * 0.5 ** np.arange(_OCTAVES_BELOW, -1, -1)
-    probes = np.concatenate([[0.0], edges, guesses])
+    probes = np.maximum(np.concatenate([[0.0], edges, guesses]), band[0])
     first = family.enclose(1j * probes)
     lower = max(limit.lower, first.lower)
 
@@ -108,7 +118,8 @@ def sweep(
         octaves = _OCTAVES_ABOVE
     pieces = family.first_pieces
     steps = np.arange(-_OCTAVES_BELOW * pieces, np.ceil(octaves) * pieces + 1)
-    edges = np.append(0.0, start * 2.0 ** (steps / pieces))
+    edges = np.append(band[0], np.append(start * 2.0 ** (steps / pieces), 2 * band[0]))
+    edges = np.unique(edges[edges >= band[0]])
 
     def beyond(corners: Real) -> Real:
         w = corners[:, 0]
@@ -117,9 +128,35 @@ def sweep(
     centres, radii = (edges[1:, None] + edges[:-1, None]) / 2, np.diff(edges)[:, None] / 2
     whole_axis = bracket(family, centres, radii, lower, tol, budget or family.budget, beyond)
     samples = np.append(probes, whole_axis.points), np.append(first.gain, whole_axis.gains)
-    frequencies, gains = highest_peaks(family.gain, *samples)
+    frequencies, gains = _peaks_within(band, family, *samples)
     upper = max(whole_axis.upper, limit.upper, ceiling + size / edges[-1], gains[0])
     return Peaks(frequencies, gains, whole_axis.lower, upper, whole_axis.exhausted)
+
+
+def _sweep_band(family: Family, tol: float, guesses: Real, budget: int | None, band: Band) -> Peaks:
+    """Cover a band that has an upper end, so that there is no tail."""
+    edges = np.unique(np.clip([0.0, *band[1] * 0.5 ** np.arange(_OCTAVES_BELOW + 1)], *band))
+    probes = np.clip(np.append(edges, guesses), *band)
+    first = family.enclose(1j * probes)
+    centres, radii = (edges[1:, None] + edges[:-1, None]) / 2, np.diff(edges)[:, None] / 2
+    found = bracket(family, centres, radii, first.lower, tol, budget or family.budget)
+    samples = np.append(probes, found.points), np.append(first.gain, found.gains)
+    frequencies, gains = _peaks_within(band, family, *samples)
+    return Peaks(frequencies, gains, found.lower, max(found.upper, gains[0]), found.exhausted)
+
+
+def _peaks_within(band: Band, family: Family, w: Real, gains: Real) -> tuple[Real, Real]:
+    if band == WHOLE_AXIS:
+        return highest_peaks(family.gain, w, gains)
+    w, gains = highest_peaks(lambda w: family.gain(np.clip(abs(w), *band)), w, gains)
+    return np.clip(w, *band), gains
+
+
+def limit_within(band: Band, form: SemiExplicitForm, tol: float) -> Supremum:
+    """Return the gain at infinite frequency, or zero if the band ends before that."""
+    if band[1] < np.inf:
+        return Supremum(0.0, 0.0, 0.0, np.ones(0, complex))
+    return asymptotic_gain(form.difference, tol)
 
 
 def _without_dead_time(form: SemiExplicitForm) -> SemiExplicitForm:

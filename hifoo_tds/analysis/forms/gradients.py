@@ -1,7 +1,9 @@
 """Gradients of gains and of roots with respect to every term of a system.
 
 Each function takes the place where an extreme value is reached, and returns an array shaped
-like ``form.terms``. Chains and limits are reached at given `factors` in place of ``exp(-s h)``.
+like ``form.terms``, whose real part is the gradient. That of ``-s`` times it, weighted by a term's
+entries, is the derivative by the term's delay. Chains and limits are reached at given `factors` in
+place of ``exp(-s h)``.
 """
 
 import numpy as np
@@ -10,7 +12,7 @@ from ...kernels.jit import Complex, Real
 from .semi_explicit import SemiExplicitForm
 
 
-def gain_gradient(form: SemiExplicitForm, s: complex) -> tuple[Real, float]:
+def gain_gradient(form: SemiExplicitForm, s: complex) -> tuple[Complex, float]:
     """Differentiate the largest singular value of T(s): by the terms, and by Re s.
 
     With the singular vectors w_l and w_r, this is the paper's formula for each of A, B, C and D.
@@ -20,14 +22,14 @@ def gain_gradient(form: SemiExplicitForm, s: complex) -> tuple[Real, float]:
     return _spread(factors, outer), _by_s(form, factors, outer).real
 
 
-def limit_gradient(form: SemiExplicitForm, factors: Complex) -> Real:
+def limit_gradient(form: SemiExplicitForm, factors: Complex) -> Complex:
     """Differentiate the gain of the difference part."""
     nd, outer = form.nd, np.zeros(form.terms.shape[1:], complex)
     outer[nd:, nd:] = _singular_outer(np.tensordot(factors, form.terms, 1)[nd:, nd:], form.n - nd)
     return _spread(factors, outer)
 
 
-def root_gradient(form: SemiExplicitForm, s: complex) -> Real:
+def root_gradient(form: SemiExplicitForm, s: complex) -> Complex:
     """Differentiate the real part of the simple root `s`."""
     n, outer = form.n, np.zeros(form.terms.shape[1:], complex)
     factors = np.exp(-s * form.delays)
@@ -35,7 +37,7 @@ def root_gradient(form: SemiExplicitForm, s: complex) -> Real:
     return _spread(factors, -outer / _by_s(form, factors, outer))
 
 
-def chain_gradient(form: SemiExplicitForm, factors: Complex) -> Real:
+def chain_gradient(form: SemiExplicitForm, factors: Complex) -> Complex:
     """Differentiate `difference.strong_chain`."""
     block, outer = np.s_[form.nd : form.n], np.zeros(form.terms.shape[1:], complex)
     outer[block, block] = _null_outer(np.tensordot(factors, form.terms, 1)[block, block])
@@ -80,5 +82,5 @@ def _by_s(form: SemiExplicitForm, factors: Complex, outer: Complex) -> complex:
     return complex(-(form.delays * factors) @ by_terms - np.trace(outer[: form.nd, : form.nd]))
 
 
-def _spread(factors: Complex, outer: Complex) -> Real:
-    return (factors[:, None, None] * outer).real
+def _spread(factors: Complex, outer: Complex) -> Complex:
+    return factors[:, None, None] * outer

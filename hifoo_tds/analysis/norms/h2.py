@@ -94,8 +94,8 @@ def integrate(form: SemiExplicitForm, tol: float, budget: int | None = None) -> 
     return Quadrature(float(np.sqrt(max(0, estimates[-1]) / np.pi)), nodes, rule / np.pi, settled)
 
 
-def h2_gradient(form: SemiExplicitForm, rule: Quadrature) -> Real:
-    """Differentiate the norm that `rule` gives with respect to ``form.terms``."""
+def h2_gradient(form: SemiExplicitForm, rule: Quadrature, power: int = 0) -> Real:
+    """Differentiate the `rule`'s norm by ``form.terms``, or with `power` 1 by their delays."""
     n, gradient = form.n, np.zeros_like(form.terms)
     for part in _batches(form, len(rule.nodes)):
         w = rule.nodes[part]
@@ -105,7 +105,7 @@ def h2_gradient(form: SemiExplicitForm, rule: Quadrature) -> Real:
         T = (G[:, n:, n:] - G[:, n:, :n] @ X).conj()
         left = np.concatenate([-Y.swapaxes(1, 2) @ T, T], axis=1)
         outer = np.concatenate([-left @ X.swapaxes(1, 2), left], axis=2)
-        gradient += np.tensordot(factors.T * rule.weights[part], outer, 1).real
+        gradient += np.tensordot(factors.T * rule.weights[part] * (-1j * w) ** power, outer, 1).real
     return gradient / (rule.value or 1.0)
 
 

@@ -10,7 +10,7 @@ from ...model.blocks import real_array, real_number
 from ...model.errors import InputError, warn_of_doubt
 from ...model.system import System
 from ..bounds.boxes import Family
-from ..bounds.bracketing import bracket_peaks
+from ..bounds.bracketing import WHOLE_AXIS, Band, bracket_peaks, limit_within
 from ..bounds.difference import Supremum, asymptotic_gain, multiples
 from ..bounds.peaks import Peaks
 from ..bounds.removable import Patch
@@ -130,6 +130,7 @@ def checked_norm(
     paper: bool = False,
     points: int | None = None,
     patches: tuple[Patch, ...] = (),
+    band: Band = WHOLE_AXIS,
 ) -> Norm:
     """Bracket the norm. With `paper`, the value is the predictor-corrector's if that is inside."""
     notes = [] if verdict is None or verdict else [f"the system is {verdict}"]
@@ -140,10 +141,10 @@ def checked_norm(
         lower = np.inf if sure else 0.0
         return Norm(np.inf, np.nan, lower, np.inf, sure, stability=verdict, notes=tuple(notes))
 
-    limit = asymptotic_gain(form.difference, tol / 4)
+    limit = limit_within(band, form, tol / 4)
     predicted = corrected_peaks(form, guesses, points) if paper else None
     guesses = guesses if predicted is None else predicted[0]
-    found = bracket_peaks(form, limit, tol, guesses, budget, patches)
+    found = bracket_peaks(form, limit, tol, guesses, budget, patches, band)
     peaks, gains = found.frequencies, found.gains
     if predicted is not None:
         if max(predicted[1][0], limit.value) >= gains[0] * (1 - min(tol, _SAME_PEAK)):

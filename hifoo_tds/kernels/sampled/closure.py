@@ -106,6 +106,7 @@ def probe(response: Response, space: Workspace, theta: Real, index: int, floor: 
         out[lane, FREQUENCY], out[lane, ROUGH] = block[lane, FREQUENCY], block[lane, ROUGH]
         out[lane, COSINE], out[lane, SINE] = spare[0, 0, lane], spare[0, 0, LANES + lane]
         is_finite = spare[0, 1, lane] + spare[0, 0, lane] < np.inf
-        out[lane, GAIN] = spare[0, 1, lane] if is_finite else np.inf
+        counts = response.band[0] <= out[lane, FREQUENCY] <= response.band[1]
+        out[lane, GAIN] = (spare[0, 1, lane] if counts else 0.0) if is_finite else np.inf
         top = lane if out[lane, GAIN] > out[top, GAIN] else top
     return top

@@ -30,6 +30,7 @@ class Response(NamedTuple):
     shift: float
     ports: float  # If not 0, the controller's states join w and z, with this gain.
     winding: Real  # The phase of a stabilising controller's det N at 0, and its total turn.
+    band: Real  # Gains count from its first frequency to its second. The grid has both.
 
 
 class Workspace(NamedTuple):

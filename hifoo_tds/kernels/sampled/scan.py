@@ -26,7 +26,7 @@ def scan(response: Response, space: Workspace, theta: Real, sign: float, share: 
     """Sample the loop into ``space.trace``. Return the number of samples, or 0 if it is unstable.
 
     `sign` is that of the characteristic function's leading coefficient. Gains under `share` of
-    the highest may be overestimated.
+    the highest may be overestimated. Only the samples in the band are kept.
     """
     trace, block = space.trace, space.block
     highest, count = 0.0, 0
@@ -48,7 +48,7 @@ def scan(response: Response, space: Workspace, theta: Real, sign: float, share: 
         count = _insert(trace, count, i, block)
         i = _next_gap(trace, i, count)
     stable = highest < np.inf and _winds_as(trace, count, sign, response.winding, space.winding)
-    return count if stable else 0
+    return _within(trace, count, response.band) if stable else 0
 
 
 @inner
@@ -177,3 +177,17 @@ def _insert(trace: Real, count: int, position: int, block: Real) -> int:
         for j in range(5):
             trace[i, j] = block[i - position, j] if i < position + LANES else trace[i - LANES, j]
     return count + LANES
+
+
+@inner
+def _within(trace: Real, count: int, band: Real) -> int:
+    """Move the samples in the band to the front, and return their number."""
+    first = 0
+    while count > 1 and trace[count - 1, FREQUENCY] > band[1]:
+        count -= 1
+    while first < count - 1 and trace[first, FREQUENCY] < band[0]:
+        first += 1
+    for i in range(first, count if first else 0):
+        for j in range(5):
+            trace[i - first, j] = trace[i, j]
+    return count - first

@@ -37,6 +37,8 @@ def survey(
         return np.inf, limits, limits
     peak, sites = choose_sites(response, space, theta, count, share)
     limit = limit_gain(torus, terms, peak, limits)
+    if response.band[1] < np.inf and limit < np.inf:
+        limit = 0.0
     # Without free phases, the last site stands for infinite frequency.
     matters = limit > (share if axes else 1.0 + _SAME) * peak
     return max(peak, limit), sites, limits[: points if matters else 0]

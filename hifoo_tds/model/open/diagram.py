@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import Real
+from ..connect.assemble import diagonal
+from ..connect.paths import closure
 from ..errors import InputError
 from ..system import System
-from .parameters import Parameter, Values, by_name, checked, nominal_values
+from .parameters import Block, Parameter, Uncertain, Values, by_name, checked, nominal_values
 from .signals import Equation, Names, Stack, read_stack, sized, sizes_from, unknown_signal
-from .system import listed, parameters_in, pruned, with_values
+from .system import alone, listed, parameters_in, pruned, with_values
 from .wiring import IllPosedError, wired
 
 
@@ -43,6 +45,7 @@ class Diagram:
     """
 
     definitions: tuple[Definition, ...]
+    closed: Mapping[str, System] = field(default_factory=dict)  # The blocks that have values.
 
     @cached_property
     def signals(self) -> dict[str, int]:
@@ -64,6 +67,40 @@ class Diagram:
     def system(self) -> System:
         every = self._picked(list(self.signals), "")
         return self._wired(self._picked(self.inputs, "").T, every, np.zeros(len(every), bool))
+
+    @cached_property
+    def looped_signals(self) -> list[str]:
+        """The signals that lie in a feedback loop."""
+        names = list(self.signals)
+        links = np.zeros((len(names), len(names)), bool)
+        for each in self.definitions:
+            read = [term.name for terms in each.input for term in terms]
+            links[np.ix_(np.isin(names, each.names), np.isin(names, read))] = True
+        is_looped = np.diagonal(links @ closure(links))
+        return [name for name, looped in zip(names, is_looped, strict=True) if looped]
+
+    @property
+    def untuned(self) -> System:
+        """The blocks without tunable parts, side by side at their nominal values."""
+        blocks = (
+            b
+            for b in self._blocks
+            if all(isinstance(p, Uncertain) for p in parameters_in(b).values())
+        )
+        return diagonal([System(D=1.0), *(getattr(block, "nominal", block) for block in blocks)])
+
+    def block(self, name: str) -> System:
+        """Return the tunable block with this name, or the block that defines this signal."""
+        if isinstance(parameter := self.parameters.get(name), Block):
+            return alone(parameter)
+        if name in self.closed:
+            return self.closed[name]
+        for each in self.definitions:
+            if name in each.names and isinstance(each.block, System):
+                return each.block
+        raise InputError(
+            f"expected the name of a tunable block or of a block's output, found {name!r}"
+        )
 
     def transfer(self, source: Names, target: Names, open: Names = ()) -> System:
         """Return the system from a disturbance of some signals to the values of others.
@@ -113,7 +150,8 @@ class Diagram:
                 if isinstance(each.block, System)
                 else each
                 for each in self.definitions
-            )
+            ),
+            {**self.closed, **{k: v for k, v in values.items() if isinstance(v, System)}},
         )
 
     def __repr__(self) -> str:
@@ -180,6 +218,15 @@ class Diagram:
                 f"the loop through the signals {', '.join(map(repr, names_))} is not well posed: "
                 "it has no dynamics, and its gain is 1. Check its signs, or add a lag to it"
             ) from None
+
+
+def as_diagram(loop: Any) -> Diagram:
+    """Return a diagram as it is, and a system as the diagram from "w" to "z"."""
+    if isinstance(loop, System):
+        return Diagram((Definition(("z",), loop, read_stack("w", "")),))
+    if not isinstance(loop, Diagram):
+        raise InputError(f"loop: expected a diagram from connect, found a {type(loop).__name__}")
+    return loop
 
 
 def _equations(definition: Definition) -> Iterator[Equation]:

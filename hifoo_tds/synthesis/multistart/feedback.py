@@ -64,8 +64,12 @@ def _is_barely_stable(problem: Problem, checked: Verification, rate: float) -> b
     if not rate or problem.decay_rate or problem.reference is None:
         return False
     pairs = zip(problem.goals, checked.loops, strict=True)
-    loops = dict.fromkeys(loop.feedback for goal, loop in pairs if goal.needs_stability)
+    loops = {loop.feedback: goal for goal, loop in pairs if goal.needs_stability}
     if all(loop.decays(rate) for loop in loops if loop.verdict.verdict in ("stable", "marginal")):
         return False
-    reference = problem.space.controller(problem.reference)
-    return all(FeedbackLoop(loop.plant, reference).decays(rate) for loop in loops)
+    return all(
+        FeedbackLoop(loop.plant, goal.seen(problem.space).controller(problem.reference)).decays(
+            rate
+        )
+        for loop, goal in loops.items()
+    )

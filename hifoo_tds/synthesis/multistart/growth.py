@@ -36,10 +36,15 @@ def padded(problem: Problem, controller: Controller) -> Real:
             f"initial: expected a controller with {ny} input(s) and {nu} output(s), found "
             f"{controller.system.ninputs} and {controller.system.noutputs}"
         )
-    added = max(0, space.order - controller.order)
-    rate = _idle_rate(problem, controller) if added else 0.0
+    rate = _idle_rate(problem, controller) if space.order > controller.order else 0.0
+    return space.clipped(space.fit(with_order(controller, space.order, rate)))
+
+
+def with_order(controller: Controller, order: int, rate: float) -> Controller:
+    """Truncate a controller, or add unconnected states that decay at about this rate."""
+    added = max(0, order - controller.order)
     A = np.diag(-rate / (1 + np.arange(added) / 8))
-    return space.clipped(space.fit(_extended(controller, space.order, A, np.zeros((added, ny)))))
+    return _extended(controller, order, A, np.zeros((added, controller.system.ninputs)))
 
 
 def grown_runs(

@@ -11,7 +11,6 @@ import numpy as np
 
 from ...kernels.jit import Real
 from ..problem import Problem, Regularization
-from ..surrogate.tied_roots import TiedRoots
 from .context import Context
 from .descent import advanced
 from .final import LAST_WEIGHT
@@ -58,7 +57,7 @@ def _is_regular(problem: Problem, run: Run) -> bool:
     theta, terms = problem.space.theta(run.x), [t for pairs in problem.terms for _, t in pairs]
     if not (run.promise <= CONVERGED and run.gradient <= _REGULAR):
         return False
-    return not any(isinstance(t, TiedRoots) and t.has_multiple_root(theta) for t in terms)
+    return not any(term.has_multiple_root(theta) for term in terms)
 
 
 def _after_hops(context: Context, run: Run, rng: np.random.Generator) -> Run:

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+from ...analysis.bounds.bracketing import WHOLE_AXIS, Band
 from ...analysis.weights import WeightedPlant
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ..structures.parametrization import Parametrization
-from ..surrogate.term import Sum
+from ..structures.view import View
+from ..surrogate.term import Sum, Term
+from ..surrogate.viewed import Viewed
 from .true_loop import Finding, TrueLoop
 
 # The search moves a weight's poles off the axis, and rolls an improper one off, by these shares.
@@ -32,6 +35,14 @@ class Objective(ABC):
         If not, any stable loop meets the goal.
     is_option
         Whether it stands for an option of the design, and not for one of the user's goals.
+    has_channels
+        Whether the plant's weights must leave the gain from w to z finite.
+    band
+        The frequencies over which a gain counts.
+    view
+        The part of the controller that closes this plant, if that is not all of it.
+    label
+        The user's name for the goal.
     """
 
     weighted: WeightedPlant
@@ -39,17 +50,29 @@ class Objective(ABC):
     bound: float | None
     epsilon: float
     robustness: float
+    band: Band = WHOLE_AXIS
+    view: View | None = None
+    label: str = ""
 
     name: ClassVar[str]
     title: ClassVar[str]
     needs_stability: ClassVar[bool] = True
     is_minimized: ClassVar[bool] = True
     is_option: ClassVar[bool] = False
+    has_channels: ClassVar[bool] = True
 
     @cached_property
     def plant(self) -> Plant:
         """The plant as the search sees it."""
         return self.weighted.softened(_SHIFT, _LAG)
+
+    def seen(self, space: Parametrization) -> Parametrization:
+        """Return the map from the parameters of `space` to the controller that closes the plant."""
+        return self.view.of(space) if self.view else space
+
+    def outer(self, term: Term) -> Term:
+        """Return a term of that controller as a term of the whole."""
+        return Viewed(term) if self.view else term
 
     @abstractmethod
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
@@ -74,8 +97,8 @@ class Objective(ABC):
         return False
 
     @classmethod
-    def restricted(cls, space: Parametrization, plants: Sequence[Plant]) -> Parametrization:
-        """Return the part of `space` on which the value can be finite for these plants."""
+    def restricted(cls, space: Parametrization, goals: Sequence["Objective"]) -> Parametrization:
+        """Return the part of `space` on which the value can be finite for these goals."""
         return space
 
     def check_channels(self) -> None:

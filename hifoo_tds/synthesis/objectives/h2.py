@@ -6,12 +6,12 @@ import numpy as np
 
 from ...analysis.bounds.boxes import Family
 from ...analysis.norms import h2
-from ...model.plant import Plant
 from ..structures.feedthrough import without_feedthrough
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
 from ..surrogate.cached_h2 import CachedH2, h2_term
 from ..surrogate.term import Sum
+from ..surrogate.viewed import Viewed
 from .base import Objective
 from .true_loop import Finding, TrueLoop
 
@@ -28,8 +28,10 @@ class H2(Objective):
     name, title = "h2", "H2 norm"
 
     @classmethod
-    def restricted(cls, space: Parametrization, plants: Sequence[Plant]) -> Parametrization:
-        return without_feedthrough(space, plants)
+    def restricted(cls, space: Parametrization, goals: Sequence[Objective]) -> Parametrization:
+        # Between several blocks the condition is not linear, and the checks must see to it.
+        loops = [(g.plant, g.seen(space)) for g in goals if not g.view or g.plant.D22.is_zero]
+        return without_feedthrough(space, loops)
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         self.check_channels()
@@ -46,15 +48,16 @@ class H2(Objective):
         self, terms: Sum, believed: float, loop: TrueLoop, value: float, *, is_compared: bool
     ) -> Sum:
         """The cache only samples a response that oscillates, which biases the integral."""
-        ((factor, term),) = terms
+        ((factor, whole),) = terms
+        term = whole.inner if isinstance(whole, Viewed) else whole
         if not isinstance(term, CachedH2) or not factor * term.noise < believed < np.inf:
             return terms
         ratio = value / believed
         if abs(ratio * factor / self.weight - 1) > _HARMFUL and term.can_resolve_more:
             w = h2.integrate(loop.form, _HARMFUL / _MARGIN).nodes
-            return [(self.weight, term.resolving(w, Family.along_s(loop.form).gain(w)))]
+            return [(self.weight, self.outer(term.resolving(w, Family.along_s(loop.form).gain(w))))]
         is_seen = abs(ratio - 1) > _SEEN * self._accuracy(loop)
-        return [(ratio * factor, term)] if is_seen and is_compared else terms
+        return [(ratio * factor, whole)] if is_seen and is_compared else terms
 
     def _accuracy(self, loop: TrueLoop) -> float:
         return min(loop.tol / _MARGIN, np.inf if self.bound is None else _FINE)

@@ -9,6 +9,8 @@ from .base import Objective
 from .radius import resolvent_norm, resolvent_term
 from .true_loop import Finding, TrueLoop
 
+_CANCELLED, _CANCELLED_BOUND = 1e-6, 1e-3
+
 
 class HInfinity(Objective):
     """The norm from w to z, plus `robustness` times the reciprocal stability radius."""
@@ -22,10 +24,17 @@ class HInfinity(Objective):
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         self.check_channels()
         loop = AffineLoop(self.plant, space.order, space.delays)
-        gain = ExactGain(loop, space, paper=True) if paper else gain_term(loop, space)
+        gain = (
+            ExactGain(loop, space, paper=True, band=self.band)
+            if paper
+            else gain_term(loop, space, band=self.band)
+        )
         return [(1.0, gain), *resolvent_term(self.robustness, self.plant, space)]
 
     def verify(self, loop: TrueLoop) -> Finding:
-        norm = loop.norm(loop.form)
+        norm = loop.norm(loop.form, self.band)
         parts = [(self.weight, norm), *resolvent_norm(self.weight * self.robustness, loop)]
-        return Finding.of_norms(parts, norm.frequency)
+        found = Finding.of_norms(parts, norm.frequency)
+        # A diagram's goal passes at 1. No relative width can be had round an exact cancellation.
+        is_zero = self.label and found.value <= _CANCELLED and found.upper <= _CANCELLED_BOUND
+        return found._replace(doubts=()) if is_zero else found

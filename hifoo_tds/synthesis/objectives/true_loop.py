@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.bounds.bracketing import WHOLE_AXIS, Band
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from ...analysis.norms.cancelled import cancelled_roots
 from ...analysis.norms.hinf import Norm, checked_norm
@@ -64,6 +65,11 @@ class FeedbackLoop:
         self._rightmost: Rightmost | None = None
         self._decay = 0.0  # The highest rate that it is known to have.
 
+    def is_of(self, plant: Plant, controller: Controller) -> bool:
+        """Whether it is the loop of these two. Comparing them is dear, so identity comes first."""
+        pairs = (self.controller, controller), (self.plant, plant)
+        return all(mine is theirs or mine == theirs for mine, theirs in pairs)
+
     def rightmost(self, budget: int | None) -> Rightmost:
         if self._rightmost is None or not self._rightmost.complete:
             self._rightmost = rightmost(self.form, strong=True, budget=budget)
@@ -112,10 +118,16 @@ class TrueLoop:
         """The loop as a perturbation of its state matrix sees it."""
         return normalized_form(perturbed_ports(self.system))
 
-    def norm(self, form: SemiExplicitForm) -> Norm:
+    def norm(self, form: SemiExplicitForm, band: Band = WHOLE_AXIS) -> Norm:
         """Bracket the norm of a system that has this loop's roots."""
         # A weight's pole that only a delay cancels is still among them.
         patches = cancelled_roots(self.system, form) if self.plant.axis_poles.size else ()
         return checked_norm(
-            form, self.verdict, self.tol, np.zeros(0), budget=self.budget, patches=patches
+            form,
+            self.verdict,
+            self.tol,
+            np.zeros(0),
+            budget=self.budget,
+            patches=patches,
+            band=band,
         )

@@ -12,16 +12,16 @@ from ...model.plant import Plant
 from .parametrization import Parametrization, Restricted
 
 
-def without_feedthrough(space: Parametrization, plants: Sequence[Plant]) -> Parametrization:
-    """Return the part of `space` on which ``D11 + D12 D_K (I - D22 D_K)^-1 D21`` vanishes."""
-    if not plants or not space.linear:
+def without_feedthrough(
+    space: Parametrization, loops: Sequence[tuple[Plant, Parametrization]]
+) -> Parametrization:
+    """Return the part of `space` on which ``D11 + D12 D_K (I - D22 D_K)^-1 D21`` vanishes.
+
+    Each of the `loops` is a plant, and the map from the same parameters to its controller.
+    """
+    if not loops or not space.linear:
         return space
-    offset, basis = space.affine
-    k = space.order
-    feedthroughs = np.vstack([offset[None], offset + basis.reshape(-1, *offset.shape)])[
-        :, :, k:, k:
-    ]
-    residuals = np.hstack([_conditions(plant, feedthroughs) for plant in plants])
+    residuals = np.hstack([_conditions(plant, _feedthroughs(own)) for plant, own in loops])
     matrix, target = (residuals[1:] - residuals[0]).T * space.unit, -residuals[0]
     involved = matrix.any(axis=0)
     origin = np.linalg.lstsq(matrix, target, rcond=None)[0]
@@ -43,6 +43,12 @@ def without_feedthrough(space: Parametrization, plants: Sequence[Plant]) -> Para
     return Restricted(
         space, origin * space.unit, np.hstack([np.eye(space.size)[:, ~involved], tied])
     )
+
+
+def _feedthroughs(space: Parametrization) -> Real:
+    """Return D_K's terms at zero, and then where each parameter is 1."""
+    (offset, basis), k = space.affine, space.order
+    return np.vstack([offset[None], offset + basis.reshape(-1, *offset.shape)])[:, :, k:, k:]
 
 
 def _conditions(plant: Plant, gains: Real) -> Real:

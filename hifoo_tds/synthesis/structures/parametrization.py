@@ -27,10 +27,11 @@ class Parametrization(ABC):
     """Maps parameters x, which may have bounds, to the controller.
 
     A map that is not `linear` overrides `moving`, `jacobian` and `curvature`. One that
-    `has_free_modes` may have its poles exchanged for others.
+    `has_free_modes` may have its poles exchanged for others. If it `moves_delays`, its `moving`
+    entries run on into a second theta, where each stands for the length of that entry's delay.
     """
 
-    linear, has_free_modes = True, False
+    linear, has_free_modes, moves_delays = True, False, False
 
     def __init__(
         self, order: int, delays: Real, lower: Real, upper: Real, scaling: Scaling

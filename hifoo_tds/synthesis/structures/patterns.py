@@ -35,6 +35,16 @@ class Structure(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Bound(Structure):
+    """A structure whose map is made already, as that of a diagram's blocks is."""
+
+    space: Parametrization
+
+    def _bind(self, scaling: Scaling) -> Parametrization:
+        return self.space
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Pattern(Structure):
     """A state-space controller in which NaN marks the free entries.
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.forms.plants import plant_form
 from ...analysis.forms.semi_explicit import SemiExplicitForm, normalized_form
 from ...analysis.robustness.perturbation import perturbed_ports
-from ...kernels.jit import Real
+from ...kernels.jit import Complex, Real
 from ...model.connect.loop import close_loop
 from ...model.delayed import DelayedMatrix
 from ...model.plant import Plant
@@ -57,7 +57,7 @@ class AffineLoop:
     def at(self, theta: Real) -> SemiExplicitForm:
         """Return the loop, not normalised."""
         terms = self.base.terms.copy()
-        terms[self._place] += theta
+        np.add.at(terms, self._place, theta)  # A tuned delay may meet another.
         return SemiExplicitForm(terms, self.base.delays, self.base.n, self.base.nd)
 
     def eliminated(self, theta: Real) -> SemiExplicitForm:
@@ -66,9 +66,14 @@ class AffineLoop:
             close_loop(self.plant, controller_of(theta, self.order, self.delays))
         )
 
-    def pull(self, gradient: Real) -> Real:
-        """Turn a gradient by the loop's terms into one by `theta`."""
-        return gradient[self._place]
+    def retimed(self, delays: Real) -> AffineLoop:
+        """Return the loop for a controller with other delays."""
+        return AffineLoop(self.plant, self.order, delays, self.ports)
+
+    def pull(self, gradient: Real | Complex, s: complex = 0.0) -> Real:
+        """Turn a gradient by the loop's terms, taken at `s`, into one by `theta` and its delays."""
+        own = gradient[self._place]
+        return np.concatenate([own, -s * own]).real
 
 
 def perturbed_loop(plant: Plant, order: int, delays: Real) -> AffineLoop:

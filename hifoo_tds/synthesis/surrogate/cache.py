@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analysis.bounds.bracketing import WHOLE_AXIS, Band
 from ...analysis.bounds.difference import free_phases, is_neutral, phase_grid
 from ...analysis.bounds.response import Sampler
 from ...analysis.forms.semi_explicit import SemiExplicitForm
@@ -27,6 +28,7 @@ _MAX_PANELS, _MAX_BYTES = 1500, 5e8
 _MARGIN = 1e-4  # A pole is on the axis if it is within this share of the plant's slowest rate.
 _BLUR = 1e-3  # Rounding moves a fivefold pole by this share of the matrix's size.
 _COUNTED_STATES = 50  # With more, a count of the poles would cost more than the samples.
+_BAND_SAMPLES = 9  # A narrow band gets at least so many.
 _HEADROOM = 1e8  # The panels end this far above the plant's dynamics, which bounds the gains.
 
 
@@ -48,12 +50,18 @@ class Cache:
     """
 
     def __init__(
-        self, loop: AffineLoop, pattern: Real, scaling: Scaling, shift: float = 0.0
+        self,
+        loop: AffineLoop,
+        pattern: Real,
+        scaling: Scaling,
+        shift: float = 0.0,
+        band: Band = WHOLE_AXIS,
     ) -> None:
         self.loop, self.scaling, self.shift = loop, scaling, float(shift)
         h = loop.base.max_delay
         self.reach = float(np.clip(2 * scaling.high, 12 / h, 50 / h)) if h else np.inf
-        self.focus = np.zeros(0)
+        self.band = np.array(band, float)
+        self.focus = self.band[(self.band > 0) & (self.band < np.inf)]
         self.gain0 = self._regularizing_gain()
         self._sampler = Sampler(loop.open)
         self._sampled: dict[tuple[float, float], tuple[Complex, Real]] = {}
@@ -107,7 +115,7 @@ class Cache:
         values[np.isnan(values)] = 0.0
         table = (np.append(a, b[-1]), values, smooth, _NODES, _WEIGHTS, np.zeros(0), np.zeros(0))
         loop = (self.gain0, self.loop.delays, self.shift, self.loop.ports, np.full(2, np.nan))
-        return with_grid(Response(*table, *loop), self._grid(panels, smooth))
+        return with_grid(Response(*table, *loop, self.band), self._grid(panels, smooth))
 
     def _panels(self) -> _Panels:
         """Halve the octaves until those that are wanted are resolved."""
@@ -151,7 +159,9 @@ class Cache:
         spread = a[owner] + places * ((b - a)[owner] / counts[owner])
         lowest = self.scaling.low * 0.25 ** np.arange(1, 6)
         focused = np.outer(self.focus, [0.9, 0.97, 1, 1.03, 1.1]).ravel()
-        grid = np.unique(np.concatenate([[0.0, b[-1]], lowest, spread, focused]))
+        first, last = self.band
+        inside = np.linspace(first, last, _BAND_SAMPLES) if last < np.inf else []
+        grid = np.unique(np.concatenate([[0.0, b[-1]], lowest, spread, focused, inside]))
         return grid[grid <= b[-1]]
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...analysis.bounds.bracketing import WHOLE_AXIS, Band
 from ...kernels.jit import Complex, Real
-from ...kernels.sampled.response import workspace
+from ...kernels.sampled.response import Workspace, workspace
 from ...kernels.sampled.survey import loop_at, survey
 from ..structures.parametrization import Parametrization
 from .affine import AffineLoop
@@ -20,11 +21,13 @@ _CANCELLED = 1e-9  # The share of the open loop's gain that the cache cannot tel
 _MOST_ENTRIES = 20_000  # A response with more entries would take gigabytes.
 
 
-def gain_term(loop: AffineLoop, space: Parametrization, shift: float = 0.0) -> Term:
+def gain_term(
+    loop: AffineLoop, space: Parametrization, shift: float = 0.0, band: Band = WHOLE_AXIS
+) -> Term:
     """Return the norm on the line ``Re s = shift``, cached unless the response is too large."""
     if loop.entries < _MOST_ENTRIES:
-        return CachedGain(loop, space, Cache(loop, space.pattern, space.scaling, shift))
-    return ExactGain(loop, space, paper=False, shift=shift)
+        return CachedGain(loop, space, Cache(loop, space.pattern, space.scaling, shift, band))
+    return ExactGain(loop, space, paper=False, shift=shift, band=band)
 
 
 class CachedGain(Term):
@@ -50,7 +53,7 @@ class CachedGain(Term):
         norm, sites, limits = survey(response, torus, arrays, theta, _SHARE)
 
         def pieces() -> Pieces:
-            loop = Expansion(*loop_at(response, arrays, theta, sites[0]))
+            loop = self.expansion(arrays, theta, sites[0])
             found = singular_pieces(loop, entries, sites[1], _SHARE * norm)
             if not len(limits):
                 return found
@@ -59,10 +62,18 @@ class CachedGain(Term):
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE
 
+    def expansion(self, arrays: Workspace, theta: Real, w: Real) -> Expansion:
+        """Return the loop at these frequencies, with all that its derivatives need."""
+        loop = Expansion(*loop_at(self.response, arrays, theta, w))
+        return loop.with_rates(self.response.shift + 1j * w) if self.space.moves_delays else loop
+
+    def retimed(self, delays: Real) -> Term:
+        return self.changed(response=self.response._replace(delays=delays))
+
     def metric(self, theta: Real) -> Real | None:
         arrays = workspace(self.response, theta.shape)
         norm, sites, _ = survey(self.response, self.cache.torus, arrays, theta, _SHARE)
-        _, L, R, _, factors = loop_at(self.response, arrays, theta, sites[0])
+        _, L, R, _, factors = self.expansion(arrays, theta, sites[0])
         # The mean over the sites of |L d R|^2, in Frobenius's norm.
         delay, row, column = self.space.entries.T
         left = (L.conj().swapaxes(1, 2) @ L)[:, row][:, :, row]
@@ -78,8 +89,9 @@ class CachedGain(Term):
         return self.changed(cache=self.cache.refined(abs(missed.imag)))
 
     def referenced(self, theta: Real) -> Term:
-        response = self.cache.response
+        response = self.cache.response._replace(delays=self.response.delays)
         arrays = workspace(response, theta.shape)
         if survey(response, self.cache.torus, arrays, theta, _SHARE)[0] == np.inf:
-            return ExactGain(self.loop, self.space, paper=False, shift=response.shift)
+            band = response.band[0], response.band[1]
+            return ExactGain(self.loop, self.space, paper=False, shift=response.shift, band=band)
         return self.changed(response=response._replace(winding=arrays.winding.copy()))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
 from ...kernels.sampled.response import workspace
-from ...kernels.sampled.survey import loop_at, survey
+from ...kernels.sampled.survey import survey
 from ..structures.parametrization import Parametrization
 from .affine import AffineLoop
 from .cache import Cache
@@ -61,7 +61,7 @@ class CachedH2(Term):
         batches = []
 
         def integrand(w: Real) -> Real:
-            batches.append(loop_at(response, arrays, theta, w))
+            batches.append(self.gain.expansion(arrays, theta, w))
             parts = batches[-1][0].reshape(len(w), -1).view(float)
             return np.einsum("pi,pi->p", parts, parts)
 
@@ -81,6 +81,9 @@ class CachedH2(Term):
 
     def resized(self, space: Parametrization) -> Term:
         return self.changed(space=space, gain=self.gain.resized(space))
+
+    def retimed(self, delays: Real) -> Term:
+        return self.changed(gain=self.gain.retimed(delays))
 
     def refined(self, missed: Complex) -> Term:
         return self._with(self.gain.refined(missed), self.refinements)

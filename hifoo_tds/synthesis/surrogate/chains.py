@@ -60,7 +60,7 @@ class Chains:
 
         def gradient() -> Real:
             factors = gradients.factors_for(form, part.delays[1:], delayed)
-            return self.loop.pull(gradients.chain_gradient(form, factors))
+            return self.loop.pull(gradients.chain_gradient(form, factors), real_part)
 
         return Chain(real_part, gradient) if real_part > -np.inf else None
 
@@ -89,7 +89,7 @@ class Chains:
             terms = np.zeros(form.terms.shape)
             terms[self.slots, self.block, self.block] = factors[:, None, None] * inverse.T
             terms[0, self.block, self.block] = -inverse.T.dot(delayed.T.dot(factors)).dot(inverse.T)
-            return self.loop.pull(terms)
+            return self.loop.pull(terms, r)
 
         return Chain(r, gradient)
 
@@ -115,6 +115,6 @@ class Chains:
             terms[self.slots[0], self.block, self.block] = (
                 outer / complex(real[top], imaginary[top])
             ).real
-            return self.loop.pull(terms)
+            return self.loop.pull(terms, math.log(moduli[top]) / h)
 
         return Chain(math.log(moduli[top]) / h, gradient)

@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...analysis.bounds.bracketing import bracket_peaks
-from ...analysis.bounds.difference import asymptotic_gain
+from ...analysis.bounds.bracketing import WHOLE_AXIS, Band, bracket_peaks, limit_within
 from ...analysis.forms import gradients
 from ...analysis.forms.semi_explicit import SemiExplicitForm
 from ...analysis.norms import h2
@@ -46,6 +45,9 @@ class Recomputed(Term):
     def resized(self, space: Parametrization) -> Term:
         return self.changed(space=space, loop=self.loop.resized(space.order))
 
+    def retimed(self, delays: Real) -> Term:
+        return self.changed(loop=self.loop.retimed(delays))
+
     def evaluate(self, theta: Real) -> Evaluation:
         try:
             with np.errstate(all="ignore"):
@@ -66,27 +68,33 @@ class ExactGain(Recomputed):
     """The strong H-infinity norm, computed afresh: by the paper's method, or by bracketing."""
 
     def __init__(
-        self, loop: AffineLoop, space: Parametrization, *, paper: bool, shift: float = 0.0
+        self,
+        loop: AffineLoop,
+        space: Parametrization,
+        *,
+        paper: bool,
+        shift: float = 0.0,
+        band: Band = WHOLE_AXIS,
     ) -> None:
         super().__init__(loop, space)
-        self.paper, self.shift = paper, shift
+        self.paper, self.shift, self.band = paper and band == WHOLE_AXIS, shift, band
 
     def with_gradient(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)
         form = raw.normalized().shifted(self.shift)
         if not stability(form, 20_000):
             return np.inf, theta
-        limit, none = asymptotic_gain(form.difference, 0.1), np.zeros(0)
+        limit, none = limit_within(self.band, form, 0.1), np.zeros(0)
         if self.paper:
             w, gains = corrected_peaks(self.loop.eliminated(theta), none)
         else:
-            w, gains = bracket_peaks(form, limit, 1e-4, none, 20_000)[:2]
+            w, gains = bracket_peaks(form, limit, 1e-4, none, 20_000, band=self.band)[:2]
         if limit.value > gains[0]:
             factors = gradients.factors_for(raw, form.difference.delays, limit.factors)
             gradient = gradients.limit_gradient(raw, factors * np.exp(-self.shift * raw.delays))
-        else:
-            gradient = gradients.gain_gradient(raw, complex(self.shift, w[0]))[0]
-        return max(limit.value, gains[0]), self.loop.pull(gradient)
+            return limit.value, self.loop.pull(gradient)
+        s = complex(self.shift, w[0])
+        return gains[0], self.loop.pull(gradients.gain_gradient(raw, s)[0], s)
 
 
 class H2Quadrature(Recomputed):
@@ -98,7 +106,9 @@ class H2Quadrature(Recomputed):
         if not stability(form, 20_000):
             return np.inf, theta
         rule = h2.integrate(form, 1e-6, 20_000)
-        return rule.value, self.loop.pull(h2.h2_gradient(raw, rule))
+        powers = range(1 + self.space.moves_delays)
+        parts = [self.loop.pull(h2.h2_gradient(raw, rule, power))[: len(theta)] for power in powers]
+        return rule.value, np.concatenate(parts)
 
 
 class RightmostRoot(Recomputed):
@@ -116,6 +126,10 @@ class RightmostRoot(Recomputed):
     def resized(self, space: Parametrization) -> Term:
         loop = self.loop.resized(space.order)
         return self.changed(space=space, loop=loop, spectrum=self.spectrum.resized(loop, space))
+
+    def retimed(self, delays: Real) -> Term:
+        loop = self.loop.retimed(delays)
+        return self.changed(loop=loop, spectrum=self.spectrum.resized(loop, self.space))
 
     def refined(self, missed: Complex) -> Self:
         return self.changed(spectrum=self.spectrum.refined(missed))
@@ -148,7 +162,7 @@ class RightmostRoot(Recomputed):
             return chain.real_part, chain.gradient()
         if root.real == -np.inf:
             return -np.inf, 0 * theta
-        return root.real, self.loop.pull(gradients.root_gradient(raw, root))
+        return root.real, self.loop.pull(gradients.root_gradient(raw, root), root)
 
 
 class UnstableRoots(RightmostRoot):
@@ -177,8 +191,8 @@ class UnstableRoots(RightmostRoot):
             abscissa, gradient = super().with_gradient(theta)
             return abscissa - line, gradient
         counts = np.where(roots.imag > 0, 2.0, 1.0)
-        slopes = np.array([gradients.root_gradient(raw, root) for root in roots])
-        return float(counts @ (roots.real - line)), self.loop.pull(np.tensordot(counts, slopes, 1))
+        slopes = [self.loop.pull(gradients.root_gradient(raw, root), root) for root in roots]
+        return float(counts @ (roots.real - line)), np.tensordot(counts, slopes, 1)
 
 
 class PseudospectrumEdge(RightmostRoot):
@@ -195,4 +209,4 @@ class PseudospectrumEdge(RightmostRoot):
         raw = self.loop.at(theta)
         edge = pseudospectrum_edge(raw.normalized(), self.epsilon, abscissa, 1e-3, 2000).point
         by_terms, by_real_part = gradients.gain_gradient(raw, edge)
-        return edge.real, self.loop.pull(by_terms) / -by_real_part
+        return edge.real, self.loop.pull(by_terms, edge) / -by_real_part

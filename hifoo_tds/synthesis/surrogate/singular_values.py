@@ -1,6 +1,8 @@
 """The high singular values of a closed loop at chosen sites, as pieces for the optimiser."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
 from ...kernels.linalg.singular import decomposed
@@ -16,6 +18,10 @@ class Expansion(NamedTuple):
     R: Complex
     Q: Complex
     factors: Complex
+
+    def with_rates(self, s: Complex) -> Self:
+        """Append the factors' derivatives by their delays, given each site's s."""
+        return self._replace(factors=np.hstack([self.factors, -s[:, None] * self.factors]))
 
 
 def singular_pieces(

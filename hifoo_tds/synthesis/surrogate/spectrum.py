@@ -72,7 +72,7 @@ class Spectrum:
         self.count = _ROOTS if generic.n < _LARGE else _FEW_ROOTS
         self.floor, self.guesses = 1e-12 * space.scaling.low, np.zeros(0, complex)
         self.typical = np.zeros(space.pattern.shape)
-        self.typical.put(space.moving, space.entry_sizes)
+        self.typical.put(space.moving, space.entry_sizes, mode="wrap")
 
     def resized(self, loop: AffineLoop, space: Parametrization) -> Spectrum:
         """Return the spectrum for another order of the controller, as fine as this one."""

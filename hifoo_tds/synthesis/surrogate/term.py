@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -44,9 +44,13 @@ class Term(ABC):
         Whether nothing is approximated, so that a check cannot find more than the term did.
     noise
         A smaller value is zero but for rounding.
+    size
+        That of the eigenvalue problem that an evaluation solves, if it solves one.
+    has_tied_roots
+        Whether it is an abscissa, whose optimum is usually a multiple root.
     """
 
-    has_curvature: ClassVar[bool] = True
+    has_curvature, has_tied_roots = True, False
     noise = LEAST_NOISE
 
     def __init__(self, space: Parametrization) -> None:
@@ -60,6 +64,10 @@ class Term(ABC):
     def is_exact(self) -> bool:
         return True
 
+    @property
+    def size(self) -> int:
+        return 0
+
     def metric(self, theta: Real) -> Real | None:
         """Return the form that measures a step by the relative change of the loop's response."""
         return None
@@ -67,6 +75,18 @@ class Term(ABC):
     def resized(self, space: Parametrization) -> Term:
         """Return the term for controllers of another order, keeping what is known of the plant."""
         return type(self)(space)
+
+    def retimed(self, delays: Real) -> Term:
+        """Return the term for a controller whose own delays have these lengths."""
+        return self
+
+    def summed(self, line: float) -> Term:
+        """For an abscissa, return a smoother measure of the roots right of a line."""
+        return self
+
+    def has_multiple_root(self, theta: Real) -> bool:
+        """Whether a piece is as sensitive as only a nearly multiple root is."""
+        return False
 
     def refined(self, missed: Complex) -> Term:
         """Return a term that no longer overlooks these peaks (as jw) or roots."""
@@ -85,6 +105,26 @@ class Term(ABC):
         other = copy.copy(self)
         vars(other).update(attributes)
         return other
+
+
+class Wrapper(Term):
+    """A term that is a function of an `inner` one, and is as fast and as exact as that."""
+
+    def __init__(self, space: Parametrization, inner: Term) -> None:
+        super().__init__(space)
+        self.inner = inner
+        self.has_curvature, self.has_tied_roots = inner.has_curvature, inner.has_tied_roots
+
+    @property
+    def is_exact(self) -> bool:
+        return self.inner.is_exact
+
+    @property
+    def size(self) -> int:
+        return self.inner.size
+
+    def tracking(self, tolerance: float) -> Term:
+        return self.changed(inner=self.inner.tracking(tolerance))
 
 
 Sum = Sequence[tuple[float, Term]]

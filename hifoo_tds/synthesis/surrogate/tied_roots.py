@@ -39,7 +39,7 @@ _ASIDE = 1 + 1e-15  # A repeated mode of the plant makes F singular, unless s is
 class TiedRoots(RightmostRoot):
     """Its pieces are all the roots near the rightmost, their gaps, and the chains of roots."""
 
-    has_curvature = True
+    has_curvature = has_tied_roots = True
     least_gap = 0.0
 
     def tracking(self, tolerance: float) -> Term:
@@ -66,7 +66,6 @@ class TiedRoots(RightmostRoot):
         return Evaluation(value, pieces) if value < np.inf else OUTSIDE
 
     def has_multiple_root(self, theta: Real) -> bool:
-        """Whether one of the pieces is as sensitive as only a nearly multiple root is."""
         found, entries = self.evaluate(theta), abs(self.space.moving_part(theta))
         size = abs(found.value) + self.space.scaling.band[0]
         return (
@@ -111,10 +110,13 @@ class _Motion:
     def __init__(self, term: TiedRoots, form: SemiExplicitForm, s: Complex) -> None:
         loop, n, count = term.loop, form.n, len(s)
         slot, row, column = term.space.entries.T
+        is_delay, slot = np.divmod(slot, len(loop.slots))
         slot, self.row, self.column = loop.slots[slot], loop.rows[row], loop.columns[column]
         self.terms, self.delays = form.terms[:, :n, :n].reshape(-1, n * n), form.delays
         self.factors = np.exp(np.multiply.outer(s, -form.delays))
         self.own_factors, self.own_delays = self.factors[:, slot], form.delays[slot]
+        if term.space.moves_delays:
+            self.own_factors = self.own_factors * (-s[:, None]) ** is_delay
         F, self.first = self.factors.dot(self.terms), (self.factors * -form.delays).dot(self.terms)
         diagonal = np.s_[:, : form.nd * (n + 1) : n + 1]
         F[diagonal] -= _ASIDE * s[:, None] + term.spectrum.floor

@@ -48,11 +48,11 @@ class Verification:
     ) -> Verification:
         """Close every loop that is not `known`, and measure it to the relative accuracy `tol`."""
         controller, loops = problem.space.controller(x), list[TrueLoop]()
-        known = [loop for loop in known if loop.controller == controller]
         for goal in problem.goals:
             plant = goal.weighted.feedback
-            same = (loop for loop in known if loop.plant is plant or loop.plant == plant)
-            known = [*known, next(same, None) or FeedbackLoop(plant, controller, goal.weighted)]
+            own = goal.seen(problem.space).controller(x) if goal.view else controller
+            same = (loop for loop in known if loop.is_of(plant, own))
+            known = [*known, next(same, None) or FeedbackLoop(plant, own, goal.weighted)]
             loops.append(TrueLoop(goal.weighted, known[-1], tol, budget))
         findings = [
             _finding(goal, loop, problem.decay_rate)

@@ -15,10 +15,14 @@ from ..problem import Problem
 
 def fixed_mode(problem: Problem, x: Real) -> str:
     """Name a mode that is too slow and that no controller can move, if there is one."""
-    controller = problem.space.controller(x)
     for index, goal in enumerate(problem.goals):
+        controller = goal.seen(problem.space).controller(x)
         if cause := _fixed_mode(goal.weighted.feedback, controller, problem.decay_rate):
-            return f"plant {index + 1}: {cause}" if len(problem.goals) > 1 else cause
+            return (
+                f"{goal.label or f'plant {index + 1}'}: {cause}"
+                if len(problem.goals) > 1
+                else cause
+            )
     return ""
 
 
