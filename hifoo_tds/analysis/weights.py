@@ -36,10 +36,14 @@ _ON_AXIS = 1e-7  # A double pole is blurred this far, beside the fastest rate.
 
 
 class WeightedPlant:
-    """A plant, with its weights found when they are first asked for."""
+    """A plant, with its weights found when they are first asked for.
 
-    def __init__(self, plant: Plant) -> None:
-        self.plant = plant
+    A mode on the axis that neither the loop nor w and z can see is taken for a mistake, unless the
+    weights `are_known`. A weight that integrates what the loop does too leaves such a mode.
+    """
+
+    def __init__(self, plant: Plant, *, are_known: bool = False) -> None:
+        self.plant, self.are_known = plant, are_known
 
     @property
     def feedback(self) -> Plant:
@@ -154,7 +158,7 @@ class WeightedPlant:
     def _has_idle_copies(self) -> bool:
         """Whether a mode that is not stable is hidden from w and z too, and so is no weight's."""
         proper = self._rolled_off(1.0) if self.is_improper else self.plant
-        return not stability(minimal(proper.system).hidden)
+        return not (self.are_known or stability(minimal(proper.system).hidden))
 
 
 def _among(matrix: DelayedMatrix, states: Index) -> DelayedMatrix:

@@ -25,8 +25,6 @@ from ..synthesis.objectives.decay import DecayRatio
 from ..synthesis.tuning.demand import Demand
 from .modelling import any_system, stable_weight
 
-# A weight that grows without bound levels off this many times beyond the frequencies that matter.
-_BEYOND = 1e4
 _BARELY = 1e-3  # By default a stable controller decays at this share of the diagram's slowest rate.
 
 
@@ -122,14 +120,13 @@ class Gain(TuningGoal):
     def _demand(self, loop: Diagram) -> Demand:
         T = loop.transfer(self.source, self.target, self.open)
         band = WHOLE_AXIS if self.band is None else (float(self.band[0]), float(self.band[1]))
-        ends = band[0] / _BEYOND, band[1] * _BEYOND
         weight, factor = _weight(self.weight, T), 1.0
         if weight is not None and band != WHOLE_AXIS and (own := Magnitude.of(weight)):
-            weight = own.levelled(*ends)
+            weight = own.levelled(*band)
         if isinstance(self.limit, Real):
             factor = 1 / float(self.limit)
         else:
-            inverse = _magnitude(self.limit, "limit").inverse.levelled(*ends)
+            inverse = _magnitude(self.limit, "limit").inverse.levelled(*band)
             weight = inverse if weight is None else inverse * weight
         return Demand(self.name, HInfinity, T, factor, weight, band)
 
@@ -253,7 +250,7 @@ class LoopShape(TuningGoal):
 
     def _demand(self, loop: Diagram) -> Demand:
         S, shape = loop.transfer(self.at, self.at, self.open), self.magnitude
-        ends = shape.crossovers[0] / _BEYOND, shape.crossovers[-1] * _BEYOND
+        ends = shape.crossovers[0], shape.crossovers[-1]
         unit = np.eye(size := S.ninputs)
         both = np.vstack([unit, -unit]) * S + np.vstack([0 * unit, unit])
         weights = [algebra.repeated(side.levelled(*ends), size) for side in (shape, shape.inverse)]

@@ -101,7 +101,7 @@ def divide(left: System, right: System) -> System:
         if above and below:
             return Transfer([[above.entries[0][0] / below.entries[0][0]]])
     # A formula, open or not, has a reciprocal even if it is improper.
-    if right.shape == _SISO and hasattr(right, "defect"):
+    if right.shape == _SISO and (isinstance(right, Transfer) or hasattr(right, "fraction")):
         return multiply(left, divide(operand(1), right))
     return multiply(left, assemble.inverse(right))
 

@@ -110,11 +110,14 @@ def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> Stab
         abscissa = np.inf
     aim = f"with the decay rate {decay_rate:g}" if decay_rate else "that stabilises"
     advice = "try a higher order, more starts, or an initial controller"
+    sought = f"controller of order {controller.order}"
+    if problem.goals[0].view:
+        sought, advice = "tuning of the blocks", "check the loops' signs, or give first values"
     cause = "the time limit came first" if stopped else fixed_mode(problem, x) or advice
     if abscissa < -decay_rate and not stopped:
         cause = "the best attempt seems to, but its roots could not be counted"
     return StabilizationError(
-        f"found no controller of order {controller.order} {aim}: {cause}. The best attempt has the "
+        f"found no {sought} {aim}: {cause}. The best attempt has the "
         f"strong spectral abscissa {abscissa:.6g}",
         controller,
         abscissa,

@@ -80,7 +80,7 @@ def test_chains_of_several_delays_on_one_signal():
         chain = term.spectrum.chains.near(term.loop.at(np.full((1, 1, 1), k)), -np.inf, 1.0)
         assert chain.real_part == pytest.approx(real_part(k), rel=1e-12)
         slope = (real_part(k + 1e-6) - real_part(k - 1e-6)) / 2e-6
-        assert chain.gradient().item() == pytest.approx(slope, rel=1e-7)
+        assert chain.gradient()[0].item() == pytest.approx(slope, rel=1e-7)
 
 
 def test_a_triple_root_with_a_delay():

@@ -50,19 +50,19 @@ def _never_negative(lag: Lag) -> Lag:
 
 @open_version(function.delay)
 def _delay(time: Any) -> System:
-    return algebra.append([function.exp(-_gain("time", h) * _S) for h in _items(time)])
+    delays = [function.exp(-_gain("time", h) * _S) for h in _items(time)]
+    return algebra.append(delays) if len(delays) > 1 else delays[0]
 
 
 @open_version(function.tf)
 def _tf(num: Any, den: Any = None, delay: Any = 0.0) -> System:
     shape = function.tf(_nominal(num), _nominal(den), delay=_nominal(delay)).shape
     grids = _grid(num, shape), _grid(den, shape), np.resize(np.array(_items(delay), object), shape)
-    return algebra.block(
-        [
-            [_quasi(n) / _quasi(d) * function.delay(h) for n, d, h in zip(*row, strict=True)]
-            for row in zip(*grids, strict=True)
-        ]
-    )
+    rows = [
+        [_quasi(n) / _quasi(d) * function.delay(h) for n, d, h in zip(*row, strict=True)]
+        for row in zip(*grids, strict=True)
+    ]
+    return rows[0][0] if shape == (1, 1) else algebra.block(rows)
 
 
 def _grid(value: Any, shape: tuple[int, int]) -> list[list[Any]]:

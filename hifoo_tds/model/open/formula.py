@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..transfer.ratio import Ratio, expand
 from .fraction import Fraction, Product
 from .parameters import Parameter, Values, by_name, checked
 from .polynomial import Polynomial, Port, Symbol
-from .system import Open, alone, parts_of
+from .system import Open, alone, parameters_in, parts_of, with_values
 from .wiring import IllPosedError, wired
 
 _MOST_TERMS = 200  # A longer formula is kept only as an interconnection, if it has one.
@@ -75,6 +75,48 @@ class Formula(Open):
         return parts_of(_realized(self.fraction))
 
 
+class Improper(Open):
+    """A `system` that is no formula, times an improper `factor` that waits for its denominator.
+
+    That is the first step of ``C * (s + a) / (s + b)``, where C is a block or a matrix.
+    """
+
+    system: System
+    factor: System
+
+    def __init__(self, system: System, factor: System) -> None:
+        vars(self).update(system=system, factor=factor)
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """The tunable and the uncertain blocks, by name."""
+        return by_name([*parameters_in(self.system).values(), *parameters_in(self.factor).values()])
+
+    @property
+    def ninputs(self) -> int:
+        """The number of inputs."""
+        return self.system.ninputs
+
+    @property
+    def noutputs(self) -> int:
+        """The number of outputs."""
+        return self.system.noutputs
+
+    @property
+    def defect(self) -> str:
+        """Why there is no state-space model, and the remedy."""
+        return f"of its scalar factor, {self.factor.defect}"  # type: ignore[attr-defined]
+
+    def fixed(self, values: Values) -> System:
+        """Close the blocks with these names, and leave the others open."""
+        values = checked(values, self.parameters)
+        return with_values(self.system, values) * with_values(self.factor, values)
+
+    @cached_property
+    def _lft(self) -> tuple[System, tuple[Port, ...]]:
+        raise InputError(f"the product has no state-space model: {self.defect}")
+
+
 def symbol_system(symbol: Symbol) -> Formula:
     """Return the system that is just this number or delay."""
     return Formula(
@@ -100,7 +142,28 @@ def _by_formula(operation: Callable[..., System], combine: Callable[..., Fractio
         is_kept = must or (is_short and operation is not algebra.feedback)
         if left and right and is_kept and (result := combine(left, right, *more)):
             return _system(result, None if must else (operation, (first, second, *more)))
+        if must and operation in (algebra.multiply, algebra.divide):
+            return _with_factors_joined(operation, first, second)
         return plain_version(operation)(first, second, *more)
+
+
+def _with_factors_joined(operation: Callable[..., System], first: System, second: System) -> System:
+    """Multiply or divide, and do the scalar formulas first, as they may be proper together."""
+    (left, above), (right, below) = _factored(first), _factored(second)
+    rests = [rest for rest in (left, right) if rest is not None]
+    is_inverted = right is not None and operation is algebra.divide
+    if is_inverted or any(getattr(rest, "defect", "") for rest in rests):
+        return plain_version(operation)(first, second)
+    rest, factor = reduce(algebra.multiply, rests), operation(above, below)
+    return Improper(rest, factor) if getattr(factor, "defect", "") else rest * factor
+
+
+def _factored(system: System) -> tuple[System | None, System]:
+    """Return what is no scalar formula, if anything, and the formula that multiplies it."""
+    if isinstance(system, Improper):
+        return system.system, system.factor
+    is_formula = isinstance(system, Formula | Transfer) and system.shape == (1, 1)
+    return (None, system) if is_formula else (system, algebra.operand(1))
 
 
 def _closed(forward: Fraction, backward: Fraction, sign: float) -> Fraction | None:

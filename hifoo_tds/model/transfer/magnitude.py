@@ -12,6 +12,9 @@ from .function import Transfer, tf
 from .ratio import expand
 
 _ON_AXIS = 1e-9  # A root whose real part is a smaller share of its size is on the axis.
+# A weight levels off once it has grown by this factor. That changes it by 5e-8 where it matters,
+# and more growth would drown the loop's gain in rounding errors.
+_GROWTH = 3e3
 
 
 class Magnitude(NamedTuple):
@@ -46,10 +49,18 @@ class Magnitude(NamedTuple):
         return np.sort(np.sqrt(squares.real[is_real]))
 
     def levelled(self, low: float, high: float) -> System:
-        """Return a weight with this magnitude, but bounded below `low` and above `high`."""
-        poles = np.where(self.poles == 0, -low, self.poles)
-        excess = max(0, len(self.zeros) - len(poles)) if high < np.inf else 0
-        num, den = (
-            np.atleast_1d(np.poly(r).real) for r in (self.zeros, [*poles, *[-high] * excess])
-        )
-        return tf(self.gain * high**excess * num, den)
+        """Return a weight that has this magnitude from `low` to `high`, and is bounded beyond.
+
+        If an end is 0 or inf, the weight stays unbounded there.
+        """
+        count, excess = int(np.sum(self.poles == 0)), max(0, len(self.zeros) - len(self.poles))
+        slow = _butterworth(count) * low / _GROWTH ** (1 / max(count, 1))
+        fast = _butterworth(excess * (high < np.inf)) * high * _GROWTH ** (1 / max(excess, 1))
+        poles = np.concatenate([self.poles[self.poles != 0], slow, fast])
+        num, den = (np.atleast_1d(np.poly(roots).real) for roots in (self.zeros, poles))
+        return tf(self.gain * np.prod(abs(fast)) * num, den)
+
+
+def _butterworth(order: int) -> Complex:
+    """Return the poles of the flattest filter of this order, on the unit circle."""
+    return -np.exp(1j * np.pi * (np.arange(order) - (order - 1) / 2) / max(order, 1))

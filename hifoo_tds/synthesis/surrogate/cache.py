@@ -160,7 +160,7 @@ class Cache:
         lowest = self.scaling.low * 0.25 ** np.arange(1, 6)
         focused = np.outer(self.focus, [0.9, 0.97, 1, 1.03, 1.1]).ravel()
         first, last = self.band
-        inside = np.linspace(first, last, _BAND_SAMPLES) if last < np.inf else []
+        inside = np.linspace(first, last, _BAND_SAMPLES) if last < np.inf else np.zeros(0)
         grid = np.unique(np.concatenate([[0.0, b[-1]], lowest, spread, focused, inside]))
         return grid[grid <= b[-1]]
 

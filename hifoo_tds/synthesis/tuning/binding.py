@@ -12,7 +12,7 @@ from ...model.controller import Controller
 from ...model.errors import InputError
 from ...model.open.parameters import Block, Tunable, by_name, nominal_values
 from ...model.open.polynomial import parameters_of
-from ...model.open.system import parameters_in, pruned, with_values
+from ...model.open.system import OpenPlant, parameters_in, pruned, with_values
 from ...model.plant import Plant, control_path
 from ...model.system import System
 from ...model.transform import selected
@@ -52,9 +52,10 @@ def bound_blocks(
     return Blocks(members, replace(whole, controls=np.ones(ncon), measurements=np.ones(nmeas)))
 
 
-def scaling_for(plant: Plant) -> Scaling:
-    """Measure one plant, at its nominal values."""
-    return measured([WeightedPlant(plant.at() if hasattr(plant, "at") else plant)])
+def scaling_for(*plants: Plant) -> Scaling:
+    """Measure plants of one shape, at their nominal values."""
+    members = (plant.at() if isinstance(plant, OpenPlant) else plant for plant in plants)
+    return measured([WeightedPlant(plant, are_known=True) for plant in members])
 
 
 def _scalings(
@@ -73,7 +74,7 @@ def _scalings(
                 continue
             plants = _plants_round(name, systems, stand_ins)
             if looped := [plant for plant in plants if _has_path(plant)] or (must and plants):
-                scalings[name] = scaling = measured([WeightedPlant(plant) for plant in looped])
+                scalings[name] = scaling = scaling_for(*looped)
                 gain = _STAND_IN_GAIN * scaling.gain(scaling.middle) * scaling.channels
                 signs = np.random.default_rng(0).uniform(0.5, 1, gain.shape)
                 stand_ins[name] = (

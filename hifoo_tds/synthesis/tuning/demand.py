@@ -38,7 +38,7 @@ class Demand:
 
     def objective(self, plant: Plant, bound: float | None, view: View | None) -> Objective:
         """Return the demand on a plant whose closed loop is the weighted system."""
-        weighted = WeightedPlant(plant)
+        weighted = WeightedPlant(plant, are_known=True)
         return self.kind(weighted, self.factor, bound, 0.0, 0.0, self.band, view, self.name)
 
     def value(self) -> float:
