@@ -1,0 +1,1 @@
+"""The worst case, and stability, over a box of uncertain numbers."""

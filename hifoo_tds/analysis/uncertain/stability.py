@@ -1,0 +1,129 @@
+"""Prove that every member of a box is strongly stable, or find one that is not.
+
+A root can enter the right half-plane only across the imaginary axis or from infinity. The first
+needs a singular system matrix at some frequency. The second needs one at infinite frequency, for
+some phases of the delays, and so does a member that is ill posed. If boxes rule out both, then one
+stable member makes all of them stable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from ...kernels.jit import Real
+from .cover import Boxes, Budget, Cover, octaves
+from .form import UncertainForm
+from .instability import check_members, pushed_roots, suspects, verdict_on
+from .regions import Line, Tail
+
+_REGULAR = np.finfo(float).max  # Any finite bound shows that the matrix is regular.
+_FIRST_HUNT, _HUNT_GROWTH = 300, 2  # Boxes before the first search for a root, and between two.
+_GUESSES, _COUNTED = 64, 3  # Open boxes from which a root is sought, and whose roots are counted.
+_LIMIT_SHARE = 8  # The limit at infinite frequency may take one part in so many of the budget.
+# Where no phase matters, the tail begins this far beyond the fastest rate. An octave costs little.
+_FAR_BEYOND = 2.0**12
+_TRIES, _TRY_GROWTH = 20, 4.0  # Starts of the tail, each so many times as high as the last.
+_TRY_BOXES, _TRY_FACTOR = 400, 30  # A try may take these boxes, and this many times the limit's.
+_MOST_CORNERS = 16
+
+
+def doubt_about_stability(form: UncertainForm, budget: Budget) -> str:
+    """Return why the dynamics `form` could not be proved stable, or nothing if it was.
+
+    Raises `UnstableMember` if one is found.
+    """
+    if not (verdict := verdict_on(form, form.generic)):
+        check_members(form, form.generic[None])
+        return f"the stability of one member is {verdict}"
+    if not form.n:
+        return ""
+
+    limit = Cover(Tail(form), np.zeros(2), budget)
+    share = budget.left // _LIMIT_SHARE
+    if (member := _irregular(limit, _count_roots, share)) is not None:
+        return (
+            f"near {shown(form, member)} the system is ill posed, as when a time constant is zero, "
+            "or on the edge of strong stability"
+        )
+    start, upper = tail_start(limit, _REGULAR)
+    sweep = Cover(Line(form), octaves(form, 0.0, start), budget)
+    if (member := _irregular(sweep, _follow_roots, budget.left)) is not None:
+        return f"a root on the imaginary axis could not be ruled out near {shown(form, member)}"
+    return "" if upper < np.inf else "roots at the highest frequencies could not be ruled out"
+
+
+def tail_start(limit: Cover, level: float) -> tuple[float, float]:
+    """Return a frequency, and a bound on the gain beyond it. That is up to `level` if possible.
+
+    `limit` is the cover of the infinite frequency, which shows how much work to expect.
+    """
+    tail, form = limit.region, limit.region.form
+    if isinstance(tail, Tail) and tail.phases.size:
+        start = _TRY_GROWTH / form.delays(form.generic[None]).max(initial=0.0).clip(
+            1 / form.rates[1]
+        )
+    else:
+        start = _FAR_BEYOND * form.rates[1]
+    for _ in range(_TRIES):
+        cover = Cover(tail, np.array([0.0, 1 / start]), limit.budget)
+        while cover.spent < _TRY_BOXES + _TRY_FACTOR * limit.spent and cover.cut(level, level):
+            if (tail.gains(cover.newest.centres) > level).any():
+                break
+        if cover.upper <= level or limit.budget.left <= 0:
+            break
+        start *= _TRY_GROWTH
+    else:
+        start /= _TRY_GROWTH
+    return start, cover.upper
+
+
+def corners(form: UncertainForm) -> Real:
+    """Return the corners of the box, or some of them at random if they are many."""
+    axes = len(form.parameters)
+    if 2**axes > _MOST_CORNERS:
+        return form.placed(np.random.default_rng(0).choice([-1.0, 1.0], (_MOST_CORNERS, axes)))
+    return form.placed(np.array(list(product((-1.0, 1.0), repeat=axes))).reshape(2**axes, axes))
+
+
+def shown(form: UncertainForm, member: Real) -> str:
+    """Name a member in a line of text."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in form.named(member).items())
+
+
+def _irregular(
+    cover: Cover, hunt: Callable[[UncertainForm, Boxes], None], most: int
+) -> Real | None:
+    """Cut boxes until all are regular, or return the member of one that is not."""
+    form, due = cover.region.form, _FIRST_HUNT
+    is_cutting = True
+    while is_cutting and cover.upper == np.inf:
+        is_cutting = cover.spent < most and cover.cut(_REGULAR, _REGULAR)
+        if cover.upper == np.inf and (cover.spent >= due or not is_cutting):
+            due = _HUNT_GROWTH * cover.spent
+            hunt(form, cover.boxes.chosen(_spread(np.isinf(cover.boxes.upper), _GUESSES)))
+    if cover.upper < np.inf:
+        return None
+    centres = cover.boxes.centres[np.isinf(cover.boxes.upper), 1 : 1 + len(form.parameters)]
+    return centres[-1] if len(centres) else form.generic
+
+
+def _follow_roots(form: UncertainForm, boxes: Boxes) -> None:
+    members = boxes.centres[:, 1:]
+    # Multiple roots escape Newton's method, so a few members are counted whatever it finds.
+    found = suspects(form, *pushed_roots(form, 1j * boxes.centres[:, 0], members))
+    check_members(form, np.vstack([found, members[_spread(np.ones(len(members)), _COUNTED)]]))
+
+
+def _count_roots(form: UncertainForm, boxes: Boxes) -> None:
+    members = boxes.centres[:, 1 : 1 + len(form.parameters)]
+    members = members[_spread(np.ones(len(members)), 2 * _COUNTED)]
+    check_members(form, np.vstack([form.placed(np.sign(form.places(members))), members]))
+
+
+def _spread(mask: np.ndarray, most: int) -> np.ndarray:
+    """Choose evenly among the places where `mask` is true."""
+    places = np.flatnonzero(mask)
+    return places[:: 1 + len(places) // most]
