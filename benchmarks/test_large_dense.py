@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 import hifoo_tds as ht
 from benchmarks.problems import more_compleib, random_delay_plant
 from benchmarks.timing import fastest, timed
-from hifoo_tds.synthesis import design
+from hifoo_tds.synthesis import search
 from hifoo_tds.synthesis.objectives.true_loop import FeedbackLoop
 from hifoo_tds.synthesis.problem import Problem
 from hifoo_tds.synthesis.request import Request, formulate, resolved
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hifoo_tds.AccuracyWarning")
 
 SEEDS = (1, 3, 5, 7, 9)
 STEPS = {
-    "set-up": [(design, "formulate"), (Problem, "with_barriers"), (Problem, "refined")],
+    "set-up": [(search, "formulate"), (Problem, "with_barriers"), (Problem, "refined")],
     "checks": [(Verification, "of"), (FeedbackLoop, "decays"), (FeedbackLoop, "rightmost")],
 }
 

@@ -15,10 +15,10 @@ from ..model.open.system import with_values
 from ..model.system import System
 from ..synthesis.design import with_warning
 from ..synthesis.goals import SearchOptions
-from ..synthesis.grouped import grouped_search
 from ..synthesis.multistart.blas import one_blas_thread
 from ..synthesis.request import Request
 from ..synthesis.result import Design
+from ..synthesis.robust import robust_search
 from ..synthesis.second_core import compiling_on_two_cores
 from ..synthesis.tuning.tune import Aim, formulated
 from .design import DesignResult, takes_design_options
@@ -102,7 +102,7 @@ def tune(loop: Loops, minimize: Goals = (), subject_to: Goals = (), **options: A
             for goal in goals
         ]
         tuning = formulated(aims, parameters, request, initial)
-        found = grouped_search(tuning.goals, replace(tuning.request, starts=count))
+        found = robust_search(tuning.goals, replace(tuning.request, starts=count))
         counted = {} if count is None else {"starts": int(count)}
         values = tuning.values(found.controller)
         found = replace(tuning.described(found), settings=request.settings() | counted)

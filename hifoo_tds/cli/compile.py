@@ -10,8 +10,8 @@ from ..kernels.compilation.dispatch import unsaved
 from ..model.plant import Plant
 from ..model.system import System
 from ..optimize import bfgs
-from ..synthesis.design import rehearse
 from ..synthesis.objectives import OBJECTIVES
+from ..synthesis.search import rehearse
 from ..synthesis.second_core import compiling_on_two_cores
 from .terminal import Status, show, show_json, tell
 

@@ -100,9 +100,7 @@ def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> Stab
     controller = problem.space.controller(x)
     try:
         forms = [
-            normalized_form(
-                close_loop(goal.weighted.feedback, goal.seen(problem.space).controller(x))
-            )
+            normalized_form(close_loop(goal.weighted.feedback, goal.controller_in(controller)))
             for goal in problem.goals
         ]
         abscissa = max(rightmost(f, strong=True, budget=_BRIEF).real_part for f in forms)

@@ -6,10 +6,10 @@ from threading import Event
 
 import numpy as np
 
-from .design import search
 from .objectives import Objective
 from .request import Request
 from .result import Design
+from .search import search
 
 Goals = Sequence[Sequence[Objective]]
 
@@ -22,10 +22,10 @@ def grouped_search(goals: Goals, request: Request, interrupt: Event | None = Non
     for owner, value in zip(owners, result.values, strict=True):
         values[owner] = max(values[owner], value)
     active = tuple(sorted({owners[index] for index in result.active}))
-    return replace(with_values(result, goals, values), active=active)
+    return replace(with_goal_values(result, goals, values), active=active)
 
 
-def with_values(result: Design, goals: Goals, values: Sequence[float]) -> Design:
+def with_goal_values(result: Design, goals: Goals, values: Sequence[float]) -> Design:
     """Give the result these values of its goals, and the violations that follow from them."""
     pairs = [(value, goal[0].bound) for value, goal in zip(values, goals, strict=True)]
     violations = [max(0.0, value - bound) for value, bound in pairs if bound is not None]

@@ -13,6 +13,8 @@ from ..analysis.forms.semi_explicit import spectral_radius
 from ..analysis.weights import WeightedPlant
 from ..model.controller import Controller
 from ..model.errors import InputError
+from ..model.open.parameters import Uncertain
+from ..model.open.system import parameters_in
 from ..model.plant import Plant
 from ..model.system import System
 from .goals import Goal, SearchOptions, check_count, check_number
@@ -84,6 +86,12 @@ class Request:
         if self.max_pole not in (None, np.inf):
             check_number("max_pole", self.max_pole, above=0)
 
+    def after(self, seconds: float) -> Request:
+        """Return the request with what is left of its time limit."""
+        if self.time_limit is None:
+            return self
+        return replace(self, time_limit=max(0.0, self.time_limit - seconds))
+
     def settings(self) -> dict[str, str | float | int | bool]:
         """Return the arguments that differ from their defaults, as plain values."""
         usual = Request()
@@ -99,6 +107,12 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Objective]:
     plants = [goal.plant for goal in goals if isinstance(goal.plant, Plant)]
     if not plants:
         raise InputError("plant: expected at least one plant, found none")
+    for parameters in map(parameters_in, plants):
+        if tunable := [name for name, p in parameters.items() if not isinstance(p, Uncertain)]:
+            raise InputError(
+                f"plant: expected no tunable blocks, found {tunable}. Use tune, or give them "
+                "values with .at(...)"
+            )
     sizes = sorted({(plant.ncon, plant.nmeas) for plant in plants})
     if len(sizes) > 1 or 0 in sizes[0]:
         raise InputError(

@@ -28,7 +28,7 @@ _HELPER = """
 import json, sys
 sys.path[:], objectives, method = json.loads(sys.argv[1])
 from hifoo_tds.kernels.compilation.dispatch import compile_backwards
-from hifoo_tds.synthesis.design import rehearse
+from hifoo_tds.synthesis.search import rehearse
 compile_backwards(lambda: rehearse(objectives, method))
 """
 

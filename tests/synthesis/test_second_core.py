@@ -55,7 +55,7 @@ def test_ctrl_c_ends_the_helper(helpers):
 
 
 def test_designs_and_batches_use_a_helper(helpers, monkeypatch):
-    monkeypatch.setattr("hifoo_tds.synthesis.design.polish", miss)
+    monkeypatch.setattr("hifoo_tds.synthesis.search.polish", miss)
     ht.design(PLANT, starts=1)
     ht.design_batch([PLANT, PLANT], starts=1)
     assert len(helpers) == 2

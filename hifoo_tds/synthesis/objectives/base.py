@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from ...analysis.bounds.bracketing import WHOLE_AXIS, Band
 from ...analysis.weights import WeightedPlant
+from ...model.controller import Controller
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ..structures.parametrization import Parametrization
@@ -69,6 +70,10 @@ class Objective(ABC):
     def seen(self, space: Parametrization) -> Parametrization:
         """Return the map from the parameters of `space` to the controller that closes the plant."""
         return self.view.of(space) if self.view else space
+
+    def controller_in(self, controller: Controller) -> Controller:
+        """Return the part of a design's controller that closes the plant."""
+        return self.view.controller(controller) if self.view else controller
 
     def outer(self, term: Term) -> Term:
         """Return a term of that controller as a term of the whole."""

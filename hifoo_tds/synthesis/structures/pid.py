@@ -29,7 +29,8 @@ class PID(Structure):
         Which of P, I and D it has, such as ``"PI"``.
     filter_time : float, optional
         Tf. By default it is tuned too, and kept above a hundredth of the plant's fastest time
-        constant unless ``lower`` has a ``"Tf"`` or an initial controller's is shorter.
+        constant unless ``lower`` has a ``"Tf"`` or an initial controller's is shorter. `tune`
+        likewise keeps it under the loop's slowest time constant.
     diagonal : bool
         Pair each measurement with one control. Otherwise the gains are full matrices.
     lower, upper : float or dict, optional
@@ -77,7 +78,8 @@ class PIDGains(Parametrization):
                 b.get("Tf") if isinstance(b, Mapping) else None for b in (pid.lower, pid.upper)
             )
             least, most = given
-            most = np.inf if most is None else float(np.ravel(most)[0])
+            longest = max(scaling.longest_filter, 2 * float(np.ravel(least or 0.0)[0]))
+            most = longest if most is None else float(np.ravel(most)[0])
             usual = min(1 / max(scaling.fastest / _QUICKEST_FILTER, scaling.given_speed), most / 2)
             least = usual if least is None else max(float(np.ravel(least)[0]), 1e-4 * usual)
             pairs.append(np.array([[least], [most]]))

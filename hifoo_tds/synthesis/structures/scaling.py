@@ -38,6 +38,8 @@ class Scaling:
         The same for the states between u and y.
     given_speed
         The fastest pole of the user's initial controllers, which no default may rule out.
+    longest_filter
+        The default upper bound on a PID's filter time.
     """
 
     low: float
@@ -49,6 +51,7 @@ class Scaling:
     controls: Real
     measurements: Real
     given_speed: float = 0.0
+    longest_filter: float = np.inf
 
     @classmethod
     def of(cls, plants: Sequence[Plant]) -> Scaling:

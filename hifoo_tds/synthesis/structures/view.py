@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.jit import Index, Real
 from ...model.controller import Controller
-from .parametrization import Parametrization, controller_of
+from .parametrization import Parametrization, controller_of, stacked
 from .scaling import Scaling
 
 NOWHERE = -1
@@ -45,6 +45,23 @@ class View:
             self._spaces[whole] = Seen(whole, self)
         return self._spaces[whole]
 
+    def part(self, theta: Real) -> Real:
+        """Return this loop's theta, given that of all blocks."""
+        return theta.take(self.sources) * self._is_used + self.offset
+
+    def lengths(self, theta: Real) -> Real:
+        """Return this loop's delays, given the theta of all blocks."""
+        return self.times + self.rates.dot(theta.ravel())
+
+    def controller(self, whole: Controller) -> Controller:
+        """Return this loop's controller, given the one that holds all blocks."""
+        theta = stacked(whole, self.times[~self.rates.any(axis=1)])
+        return controller_of(self.part(theta), self.order, np.maximum(self.lengths(theta), 0.0))
+
+    @cached_property
+    def _is_used(self) -> Real:
+        return 1.0 * (self.sources != NOWHERE)
+
     def __eq__(self, other: object) -> bool:
         names = "sources", "offset", "times", "rates"
         return isinstance(other, View) and all(
@@ -59,22 +76,12 @@ class Seen(Parametrization):
         super().__init__(view.order, view.delays, whole.lower, whole.upper, view.scaling)
         self.whole, self.view = whole, view
         self.moves_delays = bool(view.rates.any())
-        self._is_used = view.sources != NOWHERE
-
-    def part(self, theta: Real) -> Real:
-        """Return this loop's theta, given that of all blocks."""
-        return theta.take(self.view.sources) * self._is_used + self.view.offset
-
-    def times(self, theta: Real) -> Real:
-        """Return this loop's delays, given the theta of all blocks."""
-        return self.view.times + self.view.rates.dot(theta.ravel())
 
     def theta(self, x: Real) -> Real:
-        return self.part(self.whole.theta(x))
+        return self.view.part(self.whole.theta(x))
 
     def controller(self, x: Real) -> Controller:
-        theta = self.whole.theta(x)
-        return controller_of(self.part(theta), self.order, np.maximum(self.times(theta), 0.0))
+        return self.view.controller(self.whole.controller(x))
 
     @cached_property
     def links(self) -> Real:

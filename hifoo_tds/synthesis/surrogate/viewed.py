@@ -15,13 +15,13 @@ class Viewed(Wrapper):
     def __init__(self, inner: Term) -> None:
         self.seen = cast(Seen, inner.space)
         super().__init__(self.seen.whole, inner)
-        self.noise = inner.noise
+        self.view, self.noise = self.seen.view, inner.noise
 
     def evaluate(self, theta: Real) -> Evaluation:
         seen = self.seen
-        if seen.moves_delays and seen.times(theta).min() < 0:
+        if seen.moves_delays and self.view.lengths(theta).min() < 0:
             return OUTSIDE
-        found, links = self._timed(theta).evaluate(seen.part(theta)), seen.links
+        found, links = self._timed(theta).evaluate(self.view.part(theta)), seen.links
 
         def pieces() -> Pieces:
             own = found.pieces()
@@ -34,20 +34,22 @@ class Viewed(Wrapper):
         return Evaluation(found.value, pieces)
 
     def metric(self, theta: Real) -> Real | None:
-        form = self._timed(theta).metric(self.seen.part(theta))
+        form = self._timed(theta).metric(self.view.part(theta))
         return None if form is None else self.seen.links.T @ form @ self.seen.links
 
     def has_multiple_root(self, theta: Real) -> bool:
-        return self._timed(theta).has_multiple_root(self.seen.part(theta))
+        return self._timed(theta).has_multiple_root(self.view.part(theta))
 
     def refined(self, missed: Complex) -> Term:
         return Viewed(self.inner.refined(missed))
 
     def referenced(self, theta: Real) -> Term:
-        return Viewed(self._timed(theta).referenced(self.seen.part(theta)))
+        return Viewed(self._timed(theta).referenced(self.view.part(theta)))
 
     def summed(self, line: float) -> Term:
         return Viewed(self.inner.summed(line))
 
     def _timed(self, theta: Real) -> Term:
-        return self.inner.retimed(self.seen.times(theta)) if self.seen.moves_delays else self.inner
+        return (
+            self.inner.retimed(self.view.lengths(theta)) if self.seen.moves_delays else self.inner
+        )

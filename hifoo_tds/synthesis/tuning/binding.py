@@ -121,10 +121,12 @@ def _bound(
 ) -> Parametrization:
     matrices = [K.system.A.undelayed for K in given]
     speed = max(map(spectral_radius, matrices), default=0.0)
+    # A slower filter would be a second integrator, with which Ki could grow without bound.
+    rates = [scaling.loop_low, *(rate for rate in map(spectral_radius, matrices) if rate)]
     try:
         if not isinstance(structure := block.structure, Structure):
             banded = all(np.array_equal(A, tridiagonal(A)) for A in matrices)
             structure = full(structure, *block.shape, strictly_proper, banded=banded)
-        return structure._bind(replace(scaling, given_speed=speed))
+        return structure._bind(replace(scaling, given_speed=speed, longest_filter=1 / min(rates)))
     except InputError as error:
         raise InputError(f"block {block.name!r}: {error}") from None

@@ -50,12 +50,12 @@ class Verification:
         controller, loops = problem.space.controller(x), list[TrueLoop]()
         for goal in problem.goals:
             plant = goal.weighted.feedback
-            own = goal.seen(problem.space).controller(x) if goal.view else controller
+            own = goal.controller_in(controller)
             same = (loop for loop in known if loop.is_of(plant, own))
             known = [*known, next(same, None) or FeedbackLoop(plant, own, goal.weighted)]
             loops.append(TrueLoop(goal.weighted, known[-1], tol, budget))
         findings = [
-            _finding(goal, loop, problem.decay_rate)
+            finding_for(goal, loop, problem.decay_rate)
             for goal, loop in zip(problem.goals, loops, strict=True)
         ]
         pairs = list(zip(problem.goals, findings, strict=True))
@@ -113,7 +113,8 @@ class Verification:
         return None if is_same else terms
 
 
-def _finding(goal: Objective, loop: TrueLoop, decay_rate: float) -> Finding:
+def finding_for(goal: Objective, loop: TrueLoop, decay_rate: float) -> Finding:
+    """Return a goal's value, which is inf if its loop must decay at this rate and does not."""
     if goal.needs_stability and not loop.feedback.decays(decay_rate):
         undecided = loop.verdict.verdict == "undecided"
         return Finding(np.inf, points=NO_POINTS if undecided else loop.roots)
