@@ -1,5 +1,7 @@
 """Files, structs and other libraries' objects, to and from the model."""
 
+from ..model.digital import Digital as _Digital
+from . import export as _export
 from .convert import as_controller, as_plant, as_system
 from .export import to_control, to_scipy
 from .formats.reading import read_mat
@@ -19,3 +21,5 @@ __all__ = [
     "to_scipy",
     "write_mat",
 ]
+
+_Digital._export = _export

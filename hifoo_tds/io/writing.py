@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix, dense
+from ..model.digital import Digital
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
@@ -33,7 +34,8 @@ def write_mat(path: FilePath, variables: Mapping[str, Any]) -> None:
         Any values that `read_mat` returns. Numbers are saved as doubles, 1-D arrays as rows, lists
         and tuples as row cells, and None as ``[]``. A `Plant` or `System` becomes a delay struct,
         a `Controller` a struct with ``a b c d``, and an LTI object a struct of its
-        properties. Each of these loads again as the same model.
+        properties. Each of these loads again as the same model. A digital controller becomes a
+        struct with ``a b c d Ts``.
 
     Raises
     ------
@@ -66,6 +68,8 @@ def _stored(value: Any, name: str, depth: int) -> Any:
         value = _delay_struct(value)
     elif isinstance(value, Controller):
         value = _controller_struct(value)
+    elif isinstance(value, Digital):
+        value = {"a": value.A, "b": value.B, "c": value.C, "d": value.D, "Ts": value.dt}
     elif isinstance(value, MatlabObject) and value.classname in MODEL_CLASSES:
         value = {"classname": value.classname, **value.properties}
     elif isinstance(value, list | tuple):

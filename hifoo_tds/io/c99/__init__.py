@@ -1,0 +1,1 @@
+"""A digital controller as one file of C."""
