@@ -1,6 +1,5 @@
 """Turn whatever a user holds into a system, a plant or a controller."""
 
-import os
 import warnings
 from collections.abc import Mapping
 from typing import Any, TypeAlias, cast
@@ -9,21 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.controller import Controller, explicit_controller
+from ..model.discrete.system import time_base
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
-from ..model.transfer.tuples import gain_or_system, has_lti_form, is_lti_tuple, tuple_system
+from ..model.transfer.tuples import gain_or_system, is_lti_tuple, tuple_system
 from ..synthesis.result import Design
-from .formats.plain import plain
-from .formats.reading import naming
-from .formats.values import UNDECODED, MatlabObject, is_cell, is_numeric, mention
-from .matlab.discovery import LOOSE, MODEL_CLASSES, Role, candidates, kind_of, only
-from .matlab.fields import BLOCKS, attributes, known_names, model_fields
-from .matlab.foreign import foreign_object
-from .matlab.lti import lti_model
+from .formats.values import MatlabObject, is_numeric
+from .matlab.discovery import Role
+from .matlab.foreign import discrete_tuple
 from .matlab.partition import missing_counts, partition
-from .matlab.pid import is_pid, pid_transfer
 from .matlab.plants import Source
+from .sources import Workspace as Workspace
+from .sources import is_discrete, read_source
 
 # `Any` stands for what has no type that could be named here: an object with a struct's fields as
 # attributes, and the models of libraries that need not be installed.
@@ -31,22 +28,6 @@ _Stored: TypeAlias = Mapping[str, Any] | MatlabObject | Any
 PlantLike: TypeAlias = Plant | System | _Stored
 SystemLike: TypeAlias = System | Plant | Controller | _Stored
 ControllerLike: TypeAlias = Controller | Design | System | ArrayLike | _Stored
-
-_ADVICE = {
-    "frd": "It holds only samples of a response: fit a model to them, as with fitfrd or tfest",
-    "FrequencyResponseData": "It holds only samples of a response: fit a model to them",
-    "sym": "Substitute numbers, and convert it with double",
-    "uss": "Save its NominalValue, or samples of it from usample",
-    **dict.fromkeys(
-        ("idss", "idtf", "idproc", "idpoly", "genss", "pid2", "pidstd2", "sparss"),
-        "Convert it with ss in MATLAB, and save that",
-    ),
-    UNDECODED: "If it came from scipy.io.loadmat, which drops objects' data, use load_plant",
-}
-
-
-class Workspace(dict[str, Any]):
-    """The variables of a file, which are themselves the fields of a model."""
 
 
 def as_system(obj: SystemLike) -> System:
@@ -67,6 +48,7 @@ def as_system(obj: SystemLike) -> System:
     Raises
     ------
     InputError
+        Also for a discrete-time model, here as in `as_plant` and `as_controller`.
     """
     model = _read(obj, "system").model
     return model.open_loop if isinstance(model, Plant) else model
@@ -99,6 +81,13 @@ def as_plant(obj: PlantLike, nmeas: int | None = None, ncon: int | None = None) 
 def plant_for(obj: PlantLike, controller: ControllerLike) -> Plant:
     """Return `obj` as a plant. If it does not say what u and y are, the controller's size does."""
     source = _read(obj, "plant")
+    if is_discrete(controller, "controller"):
+        as_controller(controller)  # Refuses it.
+    return divided(source, controller, is_design=isinstance(controller, Design))
+
+
+def divided(source: Source, controller: ControllerLike, *, is_design: bool) -> Plant:
+    """Do the work of `plant_for`. Of a design's controller the sign needs no warning."""
     system = source.undivided
     if system is None:
         return source.plant()
@@ -111,11 +100,11 @@ def plant_for(obj: PlantLike, controller: ControllerLike) -> Plant:
             f"output(s), as the plant has outputs and inputs, found {nmeas} and {ncon}"
         )
     plant = partition(system, source.fields, *missing_counts(source.fields, nmeas, ncon))
-    if plant.D11.shape == (0, 0) and not isinstance(controller, Design):
+    if plant.D11.shape == (0, 0) and not is_design:
         warnings.warn(
             "the controller takes all of the model's inputs and outputs, and acts as u = +K y. For "
             "a process G under negative feedback, use the loop G * K, or feedback(G * K)",
-            stacklevel=3,
+            stacklevel=4,
         )
     return plant
 
@@ -184,11 +173,12 @@ def as_controller(obj: ControllerLike, plant: Plant | None = None) -> Controller
     obj = obj.controller if isinstance(obj, Design) else obj
     if isinstance(obj, Controller):
         return obj
+    obj = discrete_tuple(obj) or obj
     if is_lti_tuple(obj) and not (plant and _has_shape(obj, (plant.ncon, plant.nmeas))):
         obj = tuple_system(cast(Any, obj)) if plant else gain_or_system(obj)
     if _is_gain(obj):
         obj = {"D": obj}
-    model, fields = _read(obj, "controller")
+    model, fields, _ = _read(obj, "controller")
     if isinstance(model, Plant):
         if model.ncon or model.nmeas:
             raise InputError("expected a controller, found a plant, with controls or measurements")
@@ -207,53 +197,16 @@ def _has_shape(rows: Any, shape: tuple[int, int]) -> bool:
 
 
 def _read(obj: Any, role: Role, split: bool = False) -> Source:
-    if isinstance(obj, Plant | System | Controller):
-        return Source(obj.system if isinstance(obj, Controller) else obj, {})
-    if has_lti_form(obj):
-        return Source(tuple_system(obj), {})
-    value = _value(obj)
-    value = pid_transfer(value) if is_pid(value) else value
-    if isinstance(value, MatlabObject) and value.classname in MODEL_CLASSES:
-        fields = model_fields(value.properties) | {"classname": value.classname}
-    elif isinstance(value, Mapping):
-        loose = isinstance(obj, Workspace)
-        if "__header__" in value or not (loose or kind_of(value) or known_names(value) & {*BLOCKS}):
-            name, found = only(candidates(value, role, split), role)
-            if name != LOOSE:
-                with naming(name):
-                    return _read({"D": found} if is_numeric(found) else found, role, split)
-            loose = True
-        fields = model_fields(value, loose)
-    else:
-        raise InputError(_refusal(value, role))
-    return Source(lti_model(fields), fields)
-
-
-def _value(obj: Any) -> Any:
-    """Return `obj` as a dict or a `MatlabObject`, if it is anything like either."""
-    value = foreign_object(obj) or (obj._asdict() if hasattr(obj, "_asdict") else obj)
-    value = plain(value)
-    while is_cell(value) and value.size == 1:
-        value = value.item()
-    if isinstance(value, dict | MatlabObject | list | str | np.ndarray) or is_numeric(value):
-        return value
-    fields = attributes(value)
-    return plain(fields) if known_names(fields) & {*BLOCKS, "num", "k"} else value
-
-
-def _refusal(value: Any, role: Role) -> str:
-    advice = ""
-    if isinstance(value, MatlabObject):
-        advice = _ADVICE.get(
-            value.classname, "Of MATLAB's objects, ss, tf, zpk, pid and pidstd are read"
+    """Read a model, which must be in continuous time."""
+    source = read_source(obj, role, split)
+    if source.dt:
+        raise InputError(
+            f"expected a continuous-time {role}, found a discrete-time one, with "
+            f"{time_base(source.dt)}. A discrete-time model combines only with others, and only "
+            "its norms, roots and stability, its connections and a design for it are computed. "
+            "For anything else convert it, as with d2c. If it is continuous, set Ts to 0"
         )
-    elif isinstance(value, str | os.PathLike):
-        advice = f"To read a file, use load_{role}"
-    elif isinstance(value, Design):
-        advice = "Take its controller, or close the loop with close_loop"
-    elif is_cell(value) and value.size and all(map(kind_of, value.flat)):
-        advice = "Choose one of them by its index, or read them all with load_plants"
-    return f"expected a {role}, found {mention(value)}" + (f". {advice}" if advice else "")
+    return source
 
 
 Plant._convert = as_plant

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..model.controller import Controller
+from ..model.discrete.system import DiscretePlant, DiscreteSystem
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
-from .convert import Workspace, as_controller, as_plant, as_system
+from .convert import as_plant
+from .discrete import any_controller, any_plant, any_system
 from .formats.reading import FilePath, naming
 from .matlab.discovery import (
     LOOSE,
@@ -21,6 +23,7 @@ from .matlab.discovery import (
     warn_of_pids,
 )
 from .searching import read_models, read_named
+from .sources import Workspace
 
 EXAMPLES = {f"example{n}": Path(__file__).parents[1] / f"examples/example{n}.mat" for n in (1, 2)}
 
@@ -33,7 +36,7 @@ def load_plant(
     *,
     nmeas: int | None = None,
     ncon: int | None = None,
-) -> Plant:
+) -> Plant | DiscretePlant:
     """Read a plant from a file that MATLAB or Octave saved.
 
     Parameters
@@ -50,7 +53,7 @@ def load_plant(
 
     Returns
     -------
-    Plant
+    Plant, or DiscretePlant if the model has a sample time
 
     Raises
     ------
@@ -58,7 +61,7 @@ def load_plant(
         If the file cannot be read, or holds no valid plant or several.
     """
     split = nmeas is not None or ncon is not None
-    return _load(path, variable, "plant", lambda value: as_plant(value, nmeas, ncon), split)
+    return _load(path, variable, "plant", lambda value: any_plant(value, nmeas, ncon), split)
 
 
 def load_plants(
@@ -67,7 +70,7 @@ def load_plants(
     *,
     nmeas: int | None = None,
     ncon: int | None = None,
-) -> list[Plant]:
+) -> list[Plant | DiscretePlant]:
     """Read all the plants of a model array, a cell or a struct array, in MATLAB's order.
 
     Parameters
@@ -77,7 +80,7 @@ def load_plants(
 
     Returns
     -------
-    list of Plant
+    list of Plant or DiscretePlant
     """
     split = nmeas is not None or ncon is not None
     variables = _variables(path, variable, "plant", split)
@@ -88,12 +91,12 @@ def load_plants(
             variable = next(iter(arrays)) if len(arrays) == 1 else only(found, "plant")[0]
         value = lookup(variables, variable)
         return [
-            _converted(name, item, lambda one: as_plant(one, nmeas, ncon))
+            _converted(name, item, lambda one: any_plant(one, nmeas, ncon))
             for name, item in elements(variable, value) or [(variable, value)]
         ]
 
 
-def load_system(path: FilePath, variable: str | None = None) -> System:
+def load_system(path: FilePath, variable: str | None = None) -> System | DiscreteSystem:
     """Read a system from a file. A struct with numbered blocks gives its open loop from w to z.
 
     Parameters
@@ -103,12 +106,12 @@ def load_system(path: FilePath, variable: str | None = None) -> System:
 
     Returns
     -------
-    System
+    System, or DiscreteSystem if the model has a sample time
     """
-    return _load(path, variable, "system", as_system)
+    return _load(path, variable, "system", any_system)
 
 
-def load_controller(path: FilePath, variable: str | None = None) -> Controller:
+def load_controller(path: FilePath, variable: str | None = None) -> Controller | DiscreteSystem:
     """Read a controller from a saved result, a struct, an LTI object or a gain matrix ``K``.
 
     Parameters
@@ -118,9 +121,9 @@ def load_controller(path: FilePath, variable: str | None = None) -> Controller:
 
     Returns
     -------
-    Controller
+    Controller, or DiscreteSystem if the model has a sample time
     """
-    return _load(path, variable, "controller", as_controller)
+    return _load(path, variable, "controller", any_controller)
 
 
 def example_plant(number: int) -> Plant:
@@ -137,7 +140,7 @@ def example_plant(number: int) -> Plant:
     """
     if number not in (1, 2):
         raise InputError(f"number: expected 1 or 2, found {number!r}")
-    return load_plant(EXAMPLES[f"example{int(number)}"])
+    return _load(EXAMPLES[f"example{int(number)}"], None, "plant", as_plant)
 
 
 def _load(

@@ -116,17 +116,11 @@ def test_slicot_building_has_its_stored_magnitudes():
     np.testing.assert_allclose(abs(response).ravel(), stored["mag"].ravel(), rtol=1e-8)
 
 
-IN_MPC = "Tuning_Parameters.mpcobj.Model.Plant"
-
-
 @pytest.mark.parametrize(
     ("name", "variable", "message"),
     [
-        ("ss_discrete_v73", "Sys_Cd_vcm", "discrete-time one, with the sample time 1.98413e-05"),
         ("ss_discrete_v73", None, r"Sys_Cd_pzt \(discrete-time ss object\)"),
-        ("tf_oldstyle9_v7", "sys_C1", "discrete-time"),
         ("tf_iodelay_groups_in_mpc_v7", None, r"found none.* mpcobj \(mpc\)"),
-        ("tf_iodelay_groups_in_mpc_v7", IN_MPC, "sample time 4"),
         ("zpk_frd_in_struct_v7", "frf.Pv", "class frd"),
         ("idss_v7", None, "class idss"),
         ("plain_sparse_v7", None, r"found none.* M \(18 x 18 sparse matrix\)"),

@@ -88,8 +88,8 @@ def test_the_plant_tells_a_controllers_pair_from_a_gain():
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
-        (signal.cont2discrete(([1], [1, 1]), 0.1), r"discrete-time \(num, den, dt\)"),
-        (signal.cont2discrete(signal.tf2ss(1, [1, 1]), 0.1), r"discrete-time \(A, B, C, D, dt\)"),
+        (signal.cont2discrete(([1], [1, 1]), 0.1), "one time base"),
+        (signal.cont2discrete(signal.tf2ss(1, [1, 1]), 0.1), "one time base"),
         (([1], [-1, -2], [1, 2]), r"\(zeros, poles, gain\): gain: expected 1 real number"),
         ((np.eye(2), np.eye(2)), r"\(num, den\): expected a vector as its second part"),
         ((np.eye(2), [[1]], [[1, 1]], 0), r"\(A, B, C, D\): B: expected 2 row"),

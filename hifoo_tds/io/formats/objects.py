@@ -49,6 +49,8 @@ def _matlab(classname: str, data: Any, shared: dict[str, Any]) -> Any:
     properties = {name: stored[name] for name in _DATA[classname]}
     if classname == "ss":
         properties.update(e=stored["e"], InternalDelay=delay["Internal"])
+    if classname in PID_GAINS and np.any(stored["Ts"]):
+        properties.update(IFormula=stored["IFormula"], DFormula=stored["DFormula"])
     if "IO" in delay:
         properties.update(IODelay=delay["IO"])
     unit = shared.get("TimeUnit")

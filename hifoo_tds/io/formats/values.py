@@ -30,7 +30,8 @@ class MatlabObject:
       outputs of ``b c d`` are the channels of the internal delays, one for each.
     - ``tf``: the cells ``num den``, and ``IODelay``.
     - ``zpk``: the cells ``z p``, the matrix ``k``, and ``IODelay``.
-    - ``pid``: ``Kp Ki Kd Tf``. ``pidstd``: ``Kp Ti Td N``.
+    - ``pid``: ``Kp Ki Kd Tf``. ``pidstd``: ``Kp Ti Td N``. In discrete time both have
+      ``IFormula DFormula``.
     - All: ``InputDelay OutputDelay Ts TimeUnit``, and ``InputGroup OutputGroup``, which map a
       group's name to its channels, counted from 1. Where they are set, there are also ``Name``
       and the column cells ``InputName OutputName StateName``.

@@ -109,6 +109,8 @@ def candidates(variables: Mapping[str, Any], role: Role, split: bool = False) ->
             not is_pid(value),
         )
 
+    if role == "controller" and {"K", "format_version"} <= variables.keys():
+        return {"K": variables["K"]}  # A saved result, which may hold its digital form too.
     found = dict(models(variables))
     visible = [name for name in variables if not str(name).startswith("__")]
     sole = visible[0] if len(visible) == 1 else None

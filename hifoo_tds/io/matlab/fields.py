@@ -21,6 +21,7 @@ _KNOWN = {
 } | {
     **{name: name for name in ("num", "den", "z", "p", "k", "classname")},
     **dict.fromkeys(("tsam", "dt", "sampletime"), "Ts"),
+    "variable": "Variable",
     "numerator": "num",
     "denominator": "den",
     "iodelaymatrix": "IODelay",
@@ -76,6 +77,13 @@ def model_fields(struct: Mapping[Any, Any], loose: bool = False) -> dict[str, An
             )
     _check_extras(fields, {name: value for name, value in extras.items() if _is_data(value)})
     return fields
+
+
+def has_sample_time(struct: Mapping[Any, Any], loose: bool = False) -> bool:
+    """Whether `model_fields` would find a ``Ts`` other than 0. This warns of nothing."""
+    names = [name for name in struct if known_names([name]) == {"Ts"}]
+    own = [name for name in names if not (loose and _is_bystander(name, "Ts", struct))]
+    return any(_is_data(struct[name]) for name in own)
 
 
 def _is_bystander(name: str, usual: str, variables: Mapping[Any, Any]) -> bool:

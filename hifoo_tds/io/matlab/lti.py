@@ -3,16 +3,21 @@
 import warnings
 from typing import Any
 
+from ...analysis.forms.limits import MAX_DENSE_STATES
 from ...model.blocks import read_delays, real_array
 from ...model.connect.delays import with_dead_times, with_internal_delays
 from ...model.delayed import dense
+from ...model.discrete.delays import difference_equation
+from ...model.discrete.system import UNSPECIFIED
 from ...model.errors import InputError
 from ...model.plant import Plant
 from ...model.system import System
 from ...model.transform import slowed
 from ..formats.values import is_empty, mention
 from .fields import BLOCKS
+from .plants import Source
 from .rational import is_rational, rational_model
+from .sampling import sample_time
 from .structs import struct_model
 
 _DAY = 86400.0
@@ -30,14 +35,9 @@ _SECONDS = {
 }
 
 
-def lti_model(fields: dict[str, Any]) -> Plant | System:
+def lti_model(fields: dict[str, Any]) -> Source:
     """Return the model in `fields`, with all its delays applied and its time in seconds."""
-    period = fields.get("Ts")
-    if not is_empty(period) and (periods := dense(real_array("Ts", period))).any():
-        raise InputError(
-            "expected a continuous-time model, found a discrete-time one, with the sample time "
-            f"{periods.flat[0]:g}. Convert it with d2c or, if it is continuous, set Ts to 0"
-        )
+    dt = sample_time(fields)
     model = _core(fields)
     system = whole = model.system if isinstance(model, Plant) else model
     if internal := read_delays("InternalDelay", fields.get("InternalDelay")):
@@ -47,12 +47,17 @@ def lti_model(fields: dict[str, Any]) -> Plant | System:
                 "Save the ss object itself"
             )
         system = with_internal_delays(system, internal)
-    system = _in_seconds(_with_outer_delays(system, fields), fields.get("TimeUnit"))
-    if system is whole:
-        return model
-    return (
-        Plant.from_system(system, model.nmeas, model.ncon) if isinstance(model, Plant) else system
-    )
+    system = _with_outer_delays(system, fields)
+    if dt:
+        system = difference_equation(system, MAX_DENSE_STATES)
+        dt = dt if dt is UNSPECIFIED else dt * _seconds(fields.get("TimeUnit"))
+    elif (length := _seconds(fields.get("TimeUnit"))) != 1:
+        system = slowed(system, length)
+    if isinstance(model, System):
+        return Source(system, fields, dt)
+    if system is not whole:
+        model = Plant.from_system(system, model.nmeas, model.ncon)
+    return Source(model, fields, dt)
 
 
 def _core(fields: dict[str, Any]) -> Plant | System:
@@ -83,18 +88,18 @@ def _with_outer_delays(system: System, fields: dict[str, Any]) -> System:
     return with_dead_times(system, *lags) if any(map(any, lags)) else system
 
 
-def _in_seconds(system: System, unit: Any) -> System:
+def _seconds(unit: Any) -> float:
+    """Return the length of the model's unit of time, and warn unless it is a second."""
     if is_empty(unit):
-        return system
+        return 1.0
     if not isinstance(unit, str) or unit.lower() not in _SECONDS:
         found = repr(unit) if isinstance(unit, str) else mention(unit)
         raise InputError(f"TimeUnit: expected one of {', '.join(_SECONDS)}, found {found}")
     length = _SECONDS[unit.lower()]
-    if length == 1:
-        return system
-    warnings.warn(
-        f"the model's time unit is {unit}, and it was converted to seconds: delays, roots, "
-        "frequencies and controllers are all in seconds",
-        stacklevel=2,
-    )
-    return slowed(system, length)
+    if length != 1:
+        warnings.warn(
+            f"the model's time unit is {unit}, and it was converted to seconds: delays, roots, "
+            "frequencies and controllers are all in seconds",
+            stacklevel=2,
+        )
+    return length

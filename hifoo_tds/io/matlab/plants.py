@@ -10,10 +10,14 @@ from .partition import has_groups, partition
 
 
 class Source(NamedTuple):
-    """A model as it was read, and the fields that it was read from."""
+    """A model as it was read, and the fields that it was read from.
+
+    If it has a sample time `dt`, the model's variable is z, and it must go no further as it is.
+    """
 
     model: Plant | System
     fields: dict[str, Any]
+    dt: float = 0.0
 
     @property
     def undivided(self) -> System | None:
@@ -25,7 +29,7 @@ class Source(NamedTuple):
     @property
     def is_all_loop(self) -> bool:
         """Whether an undivided model's inputs and outputs are all u and y by default."""
-        model, fields = self
+        model, fields = self.model, self.fields
         if has_groups(fields) or "classname" in fields:
             return False
         if isinstance(model, System):
@@ -36,7 +40,7 @@ class Source(NamedTuple):
 
     def plant(self, nmeas: int | None = None, ncon: int | None = None) -> Plant:
         """Return the plant that the blocks, the groups or the counts describe."""
-        (model, fields), system = self, self.undivided
+        model, fields, system = self.model, self.fields, self.undivided
         split = nmeas is not None or ncon is not None
         if system is not None and not split and self.is_all_loop:
             if isinstance(model, System):

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from ...model.blocks import real_array
 from ...model.delayed import dense
+from ...model.discrete.rational import from_polynomials, from_roots
 from ...model.errors import InputError
 from ...model.system import System
 from ...model.transfer.factored import factored
 from ...model.transfer.function import tf
 from ..formats.values import cell, is_cell, is_empty, is_numeric, mention
+from .sampling import sample_time
 
 
 def is_rational(names: Collection[str]) -> bool:
@@ -29,12 +31,26 @@ def rational_model(fields: dict[str, Any]) -> System:
         num, den = _entries("num", fields), _entries("den", fields)
         if 1 not in (num.size, den.size) and num.shape != den.shape:
             raise InputError(f"den: expected {mention(num)}, as num is, found {mention(den)}")
-        return tf(num.tolist(), den.tolist(), delay=delays)
+        if not sample_time(fields):
+            return tf(num.tolist(), den.tolist(), delay=delays)
+        if isinstance(variable := fields.get("Variable"), str) and variable.endswith("^-1"):
+            num, den = _in_powers_of_z(num, den)
+        return from_polynomials(tf(num.tolist(), den.tolist(), delay=delays))
     zeros, poles = _entries("z", fields), _entries("p", fields)
     gains = np.atleast_2d(dense(real_array("k", fields["k"])))
     if not zeros.shape == poles.shape == gains.shape:
         raise InputError(f"z, p: expected one entry for each in k, which is {mention(gains)}")
-    return factored(zeros, poles, gains, delays)
+    return (from_roots if sample_time(fields) else factored)(zeros, poles, gains, delays)
+
+
+def _in_powers_of_z(num: NDArray[np.object_], den: NDArray[np.object_]) -> list[Any]:
+    """Pad coefficients of 1, 1/z and so on to one length, at which they are those of z too."""
+    num, den = (np.array(side) for side in np.broadcast_arrays(num, den))
+    for place in np.ndindex(num.shape):
+        length = max(num[place].size, den[place].size)
+        for side in (num, den):
+            side[place] = np.pad(side[place], (0, length - side[place].size))
+    return [num, den]
 
 
 def _entries(name: str, fields: dict[str, Any]) -> NDArray[np.object_]:

@@ -1,0 +1,1 @@
+"""Discrete-time models, and the map that makes continuous ones of them."""
