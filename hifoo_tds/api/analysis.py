@@ -1,6 +1,7 @@
 """Entry functions for closing a loop and analysing it."""
 
 from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,10 +16,13 @@ from ..analysis.spectrum import stability as verdicts
 from ..analysis.weights import WeightedPlant
 from ..io import as_controller, as_system
 from ..io.convert import ControllerLike, PlantLike, SystemLike, plant_for
+from ..io.discrete import discrete_system
+from ..io.sources import is_discrete
 from ..model.algebra import operand
 from ..model.plant import control_path
 from ..model.sharing import in_loop, with_counts
 from ..model.system import System
+from .discrete import modelling, norms, poles
 
 
 def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
@@ -37,8 +41,11 @@ def close_loop(plant: PlantLike, controller: ControllerLike) -> System:
         From w to z. Its states are the plant's, then the controller's. Where a signal passes a
         delay without being integrated, and in a large sparse loop, u and y follow as
         algebraic states. If a stable loop cancels a weight's poles on the imaginary axis, such as
-        that of ``1/s``, the hidden modes are removed.
+        that of ``1/s``, the hidden modes are removed. Discrete-time models give a
+        `DiscreteSystem`; of a design with a sample time, the digital controller is then taken.
     """
+    if is_discrete(plant, "plant") or is_discrete(controller, "controller"):
+        return cast(System, modelling.close_loop(plant, controller))
     P = plant_for(plant, controller)
     K = controller if isinstance(controller, System) else as_controller(controller, P)
     return with_counts(WeightedPlant(P).closed(K), [control_path(P), operand(K)], in_loop)
@@ -57,6 +64,7 @@ def hinfnorm(
 
     The strong norm also counts the gain that arbitrarily small changes of the delays can produce
     at high frequency. It equals the usual norm unless several delays lie in the feedthrough.
+    For a discrete-time system it is the peak gain up to the Nyquist frequency ``pi / dt``.
 
     Parameters
     ----------
@@ -86,20 +94,18 @@ def hinfnorm(
     AccuracyWarning
         If the bounds could not be closed, or the system is large and sparse.
     """
+    options: dict[str, Any] = {"method": method, "tol": tol, "points": points}
+    options.update(check_stability=check_stability, frequencies=frequencies)
+    if is_discrete(system):
+        return norms.hinfnorm(discrete_system(system), **options)
     prepared = prepare(as_system(system))
-    found = norm.hinfnorm(
-        prepared.small,
-        method=method,
-        tol=tol,
-        check_stability=check_stability,
-        points=points,
-        frequencies=frequencies,
-    )
-    return prepared.recheck_norm(found)
+    return prepared.recheck_norm(norm.hinfnorm(prepared.small, **options))
 
 
 def h2norm(system: SystemLike) -> float:
     """Compute the H2 norm, the root of ``integral |T(jw)|_F^2 dw / (2 pi)``.
+
+    For a discrete-time system it is the root of the sum of squares of the response to a unit pulse.
 
     Parameters
     ----------
@@ -108,13 +114,17 @@ def h2norm(system: SystemLike) -> float:
     Returns
     -------
     float
-        inf if the system is not strongly stable or has a feedthrough.
+        inf if the system is not strongly stable, or is continuous and has a feedthrough.
     """
+    if is_discrete(system):
+        return norms.h2norm(discrete_system(system))
     return h2.h2norm(prepare(as_system(system)).small)
 
 
 def stability(system: SystemLike) -> verdicts.Stability:
     """Decide whether a system is strongly stable, by the argument principle.
+
+    A discrete-time system is stable if all its poles lie inside the unit circle.
 
     Parameters
     ----------
@@ -125,12 +135,16 @@ def stability(system: SystemLike) -> verdicts.Stability:
     Stability
         True only if it is; see its ``verdict`` and ``reason``.
     """
+    if is_discrete(system):
+        return poles.stability(discrete_system(system))
     prepared = prepare(as_system(system))
     return prepared.recheck_stability(verdicts.stability(prepared.small))
 
 
 def spectral_abscissa(system: SystemLike, *, strong: bool = False) -> float:
     """Compute the supremum of the real parts of the characteristic roots.
+
+    For a discrete-time system it is the same rate of growth, the largest ``log |z| / dt``.
 
     Parameters
     ----------
@@ -148,6 +162,8 @@ def spectral_abscissa(system: SystemLike, *, strong: bool = False) -> float:
     AccuracyWarning
         If a root count could not confirm the value.
     """
+    if is_discrete(system):
+        return poles.abscissa(discrete_system(system))
     return abscissa.spectral_abscissa(prepare(as_system(system)).small, strong=strong)
 
 
@@ -155,6 +171,8 @@ def roots(
     system: SystemLike, min_real: float | None = None, *, region: Sequence[float] | None = None
 ) -> NDArray[np.complex128]:
     """Compute all solutions of ``det(s E(s) - A(s)) = 0`` in a half-plane or a rectangle.
+
+    For a discrete-time system, compute all its poles in z, the largest first. It takes no region.
 
     Parameters
     ----------
@@ -197,6 +215,8 @@ def find_roots(
     -------
     Roots
     """
+    if is_discrete(system):
+        return poles.find_roots(discrete_system(system), min_real, region)
     prepared = prepare(as_system(system))
     return prepared.recheck_roots(spectrum.find_roots(prepared.small, min_real, region=region))
 

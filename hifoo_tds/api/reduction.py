@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import overload
+from typing import cast, overload
 
 from ..analysis.forms.limits import check_dense_size
 from ..analysis.spectrum.stability import stability
 from ..io import as_controller, as_plant, as_system
 from ..io.convert import SystemLike
+from ..io.sources import is_discrete
 from ..model.blocks import real_number
 from ..model.controller import Controller
 from ..model.errors import InputError
@@ -15,6 +16,7 @@ from ..model.plant import Plant
 from ..model.reduction.minimal import TOL, Minimal, minimal
 from ..model.system import System
 from ..synthesis.result import Design
+from .discrete import modelling
 
 _MOST_NAMED = 6  # Modes in a warning.
 
@@ -42,7 +44,7 @@ def minreal(system: SystemLike | Design, tol: float = TOL) -> System | Plant | C
     Returns
     -------
     System, Plant or Controller
-        Of the same kind as `system`, with the same transfer function.
+        Of the same kind as `system`, with the same transfer function and time base.
 
     Warns
     -----
@@ -57,6 +59,8 @@ def minreal(system: SystemLike | Design, tol: float = TOL) -> System | Plant | C
     """
     if not 0 <= (tol := real_number("tol", tol)) < 1:
         raise InputError(f"tol: expected a number from 0 to below 1, found {tol!r}")
+    if is_discrete(system):
+        return cast(System, modelling.minreal(system, tol))
     if isinstance(system, Controller | Design):
         return Controller.from_system(_reduced(as_controller(system).system, tol))
     if isinstance(system, Plant) or (isinstance(system, Mapping) and {"B2", "C2"} <= set(system)):

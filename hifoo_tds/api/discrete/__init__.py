@@ -1,0 +1,1 @@
+"""What the entry functions do with discrete-time models. The layers below see only images."""
