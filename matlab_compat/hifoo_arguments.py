@@ -160,7 +160,7 @@ def _plant(item: Any, place: str) -> ht.Plant | str:
                 f"found no file {name}.mat for the COMPleib name {name!r}. "
                 "Name the folder that holds it with addpath(folder)"
             )
-        return ht.load_plant(path)
+        return io.as_plant(ht.load_plant(path))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 

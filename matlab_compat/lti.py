@@ -18,8 +18,8 @@ _OWN = {
     "ss": (*_MATRICES, "InternalDelay", "StateName"),
     "tf": ("num", "den"),
     "zpk": ("z", "p", "k"),
-    "pid": ("Kp", "Ki", "Kd", "Tf"),
-    "pidstd": ("Kp", "Ti", "Td", "N"),
+    "pid": ("Kp", "Ki", "Kd", "Tf", "IFormula", "DFormula"),
+    "pidstd": ("Kp", "Ti", "Td", "N", "IFormula", "DFormula"),
 }
 _ALIASES = {"u": "InputName", "y": "OutputName", "numerator": "num", "denominator": "den"}
 

@@ -19,6 +19,7 @@ from ..synthesis.goals import Goal, SearchOptions
 from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures.patterns import Structure
+from .discrete import design as discrete
 
 Goals: TypeAlias = PlantLike | Goal | Sequence[PlantLike | Goal]
 Initial: TypeAlias = ControllerLike | Sequence[ControllerLike] | None
@@ -106,6 +107,7 @@ def design(
     ----------
     plant : Plant, struct, Goal, or a list of them
         With several, the worst is minimised. `Goal` adds weights, bounds and other objectives.
+        A discrete-time plant gets a discrete-time controller, and refuses some of the options.
     order : int, optional
         The number of controller states. By default that of `structure` or `initial`, or else the
         lowest there is.
@@ -166,6 +168,8 @@ def design(
     AccuracyWarning
         If the result is not fully certified; its ``notes`` say why.
     """
+    if discrete.has_discrete_plant(plant, nmeas, ncon):
+        return DesignResult(**vars(discrete.design(**locals())))
     return DesignResult(**vars(synthesis.design(*_job(**locals()))))
 
 
@@ -239,8 +243,12 @@ def design_batch(
         For each plant its `DesignResult`, or its `StabilizationError`, so that one failure loses
         no other result. None for a plant that had no result yet at Ctrl-C.
     """
-    jobs = [_job(plant, order=order, **options) for plant in plants]
-    outcomes = design_each(jobs, options.get("workers"))
+    plants = list(plants)
+    if any(map(discrete.has_discrete_plant, plants)):
+        outcomes = discrete.design_batch(plants, order=order, **options)
+    else:
+        jobs = [_job(plant, order=order, **options) for plant in plants]
+        outcomes = design_each(jobs, options.get("workers"))
     return [DesignResult(**vars(o)) if isinstance(o, Design) else o for o in outcomes]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 from numbers import Number
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -21,10 +21,12 @@ from ..model.transform import with_ports
 from ..model.weighting import weighted_plant, with_derivatives
 from ..synthesis.second_core import compiling_on_two_cores
 from .design import DesignResult, design, takes_design_options
+from .discrete import modelling as discrete
 
 Operand: TypeAlias = SystemLike | ControllerLike  # The second brings in numbers and design results.
 
 
+@discrete.also_discrete
 def series(*systems: Operand) -> System:
     """Return the chain in which each system drives the next: ``series(K, G)`` is ``G * K``.
 
@@ -39,6 +41,7 @@ def series(*systems: Operand) -> System:
     return reduce(algebra.multiply, _systems(systems)[::-1])
 
 
+@discrete.also_discrete
 def parallel(*systems: Operand) -> System:
     """Return the sum of systems that share their inputs.
 
@@ -54,6 +57,7 @@ def parallel(*systems: Operand) -> System:
     return reduce(algebra.add, _systems(systems))
 
 
+@discrete.also_discrete
 def feedback(forward: Operand, backward: Operand = 1, sign: int = -1) -> System:
     """Return the loop ``y = forward (r + sign * backward y)``, from r to y.
 
@@ -74,6 +78,7 @@ def feedback(forward: Operand, backward: Operand = 1, sign: int = -1) -> System:
     return algebra.feedback(any_system(forward, "forward"), any_system(backward, "backward"), sign)
 
 
+@discrete.also_discrete
 def block(rows: Sequence[Sequence[Operand]]) -> System:
     """Stack systems like the blocks of a matrix: ``block([[G11, G12], [0, G22]])``.
 
@@ -93,6 +98,7 @@ def block(rows: Sequence[Sequence[Operand]]) -> System:
     return algebra.block([_systems(row) for row in rows])
 
 
+@discrete.also_discrete
 def append(*systems: Operand) -> System:
     """Return the block-diagonal system, in which each keeps its own inputs and outputs.
 
@@ -134,6 +140,8 @@ def augw(
     InputError
         If a weight is unstable or not causal. The message says how to mend it.
     """
+    if discrete.has_discrete(G, W1, W2, W3):
+        return cast(Plant, discrete.augw(G, W1, W2, W3))
     G, W1, W2, W3 = _connected([G, W1, W2, W3])
     weights = {"W1": W1, "W2": W2, "W3": W3}
     process = proper_system(G, "G")
@@ -191,7 +199,7 @@ def _without_copies(plant: Plant, process: System, weights: Sequence[System | No
 
 def _full_order(plant: Plant) -> int:
     """Count the plant's states. An improper weight has some that only hold a signal."""
-    is_improper = WeightedPlant(plant).is_improper
+    is_improper = isinstance(plant, Plant) and WeightedPlant(plant).is_improper
     return int(np.linalg.matrix_rank(plant.E.undelayed)) if is_improper else plant.nstates
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import hifoo_tds as ht
 
+from ..model.discrete.system import DiscreteSystem, time_base
 from .inputs import chosen_system
 from .terminal import Status, show, show_json
 
@@ -30,11 +31,15 @@ def roots(options: Namespace) -> Status:
     values, verdict = found.values, ht.stability(system)
     if options.json:
         fields = {"roots": np.c_[values.real, values.imag], "complete": found.complete}
+        fields |= {"dt": system.dt} if isinstance(system, DiscreteSystem) else {}
         show_json(fields | {"stable": bool(verdict), "verdict": verdict.verdict})
         return Status.DONE
     count = "" if found.complete else "; some may be missing"
     show(f"The system is {verdict}")
-    show(f"{values.size} root(s) in the region{', rightmost first' * (values.size > 1)}{count}")
+    if isinstance(system, DiscreteSystem):
+        show(f"{values.size} root(s) in z, largest first, with {time_base(system.dt)}")
+    else:
+        show(f"{values.size} root(s) in the region{', rightmost first' * (values.size > 1)}{count}")
     for root in values:
         imaginary = f" {'-' if root.imag < 0 else '+'} {abs(root.imag):.10g}j" if root.imag else ""
         show(f"{root.real:18.10g}{imaginary}")

@@ -37,6 +37,8 @@ def run(options: Namespace) -> Status:
             "plant has none. Give it B1 and C1 beside B2 and C2, leave some inputs and outputs "
             "outside --ncon and --nmeas, or use --objective abscissa"
         )
+    if options.report is not None and not isinstance(plants[0], ht.Plant):
+        raise InputError("--report: expected a continuous-time plant, found a discrete-time one")
     if len(plants) > 1:
         tell(f"designing one controller for the worst of {len(plants)} plants")
     with progress_line() as progress:
@@ -134,7 +136,7 @@ def _save(result: Any, path: str | None) -> bool:
     return path is None
 
 
-def _report(result: Any, path: str, plants: list[ht.Plant]) -> bool:
+def _report(result: Any, path: str, plants: list[Any]) -> bool:
     try:
         write_report(result, plants, path)
     except (OSError, InputError) as error:
@@ -148,7 +150,9 @@ def _fields(result: Any) -> dict[str, Any]:
     fields = {f.name: getattr(result, f.name) for f in dataclasses.fields(result)}
     del fields["histories"]
     K = result.controller
-    names = [*"ABCD", *(f"h{name}" for name in "ABCD" if getattr(K.system, name).max_delay)]
+    names = [*"ABCD", *(f"h{name}" for name in "ABCD" if getattr(K, f"h{name}").any())]
+    names += ["dt"] * hasattr(K, "dt")
+    fields["digital"] = result.digital and vars(result.digital)
     return fields | {"order": K.order, "controller": {name: getattr(K, name) for name in names}}
 
 

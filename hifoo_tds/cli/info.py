@@ -3,10 +3,12 @@
 from argparse import Namespace
 from typing import Any
 
-from ..io.convert import Workspace, as_plant, as_system
+from ..io.convert import Workspace
+from ..io.discrete import any_plant, any_system
 from ..io.formats.values import describe, listed, printable
 from ..io.matlab.discovery import LOOSE, Kind, kind_of, models
 from ..io.searching import read_models
+from ..model.discrete.system import DiscreteSystem, time_base
 from ..model.errors import InputError
 from .inputs import input_file
 from .terminal import Status, show, show_json
@@ -32,15 +34,18 @@ def run(options: Namespace) -> Status:
 def _facts(value: Any) -> dict[str, Any]:
     try:
         if kind_of(value) == Kind.PLANT:
-            plant = as_plant(value)
+            plant = any_plant(value)
             system, (outputs, disturbances) = plant.system, plant.D11.shape
             sizes = {"disturbances": disturbances, "controls": plant.ncon}
             sizes |= {"performance_outputs": outputs, "measurements": plant.nmeas}
         else:
-            system = as_system(value)
+            system = any_system(value)
             sizes = {"inputs": system.ninputs, "outputs": system.noutputs}
         kind = "plant" if "controls" in sizes else "system"
-        return {"kind": kind, "states": system.nstates, **sizes, "delays": system.delays}
+        facts = {"kind": kind, "states": system.nstates, **sizes}
+        if isinstance(system, DiscreteSystem):
+            return facts | {"delays": (), "dt": system.dt}
+        return facts | {"delays": system.delays}
     except InputError as error:
         return {"kind": "refused", "reason": str(error)}
 
@@ -51,8 +56,10 @@ def _line(facts: dict[str, Any]) -> str:
     sizes = [
         f"{count} {name.replace('_', ' ').removesuffix('s' * (count == 1))}"
         for name, count in facts.items()
-        if isinstance(count, int)
+        if type(count) is int
     ]
+    if "dt" in facts:
+        return f"discrete-time {facts['kind']}: {', '.join(sizes)}; {time_base(facts['dt'])}"
     delays = listed((f"{delay:g}" for delay in facts["delays"]), 10)
     return f"{facts['kind']}: {', '.join(sizes)}; {f'delays {delays}' if delays else 'no delays'}"
 

@@ -5,9 +5,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api.analysis import close_loop
-from ..io.convert import plant_for
 from ..io.formats.reading import existing_file
 from ..io.loading import EXAMPLES, load_controller, load_plant, load_system
+from ..model.discrete.system import DiscreteSystem
 from ..model.errors import InputError
 from ..model.system import System
 
@@ -20,7 +20,7 @@ def input_file(word: str) -> Path:
     return existing_file(word)
 
 
-def chosen_system(options: Namespace) -> System:
+def chosen_system(options: Namespace) -> System | DiscreteSystem:
     """Return the loop closed with ``--controller``, or else the file's system from w to z."""
     path, variable = input_file(options.file), options.variable
     counts = {"nmeas": options.nmeas, "ncon": options.ncon}
@@ -35,9 +35,9 @@ def chosen_system(options: Namespace) -> System:
     except InputError:
         if any(counts.values()):
             raise
-        ncon, nmeas = controller.system.D.shape  # The controller's size says how to split it.
+        ncon, nmeas = controller.D.shape[-2:]  # The controller's size says how to split it.
         plant = load_plant(path, variable, nmeas=nmeas, ncon=ncon)
     takes_all = plant.D11.shape == (0, 0) and not any(counts.values())
-    if takes_all and controller.system.shape != (plant.ncon, plant.nmeas):
-        plant = plant_for(plant.system, controller)
+    if takes_all and controller.D.shape[-2:] != (plant.ncon, plant.nmeas):
+        return close_loop(plant.system, controller)
     return close_loop(plant, controller)

@@ -70,7 +70,7 @@ def _cases(benchmark: str | None) -> Iterator[_Case]:
                 f"example{number}", ht.example_plant(number), order, True, level, _PAPER_MARGIN
             )
     for name, levels in _BENCHMARK.items() if benchmark is not None else ():
-        plant = ht.load_plant(str(benchmark), name)
+        plant = ht.io.as_plant(ht.load_plant(str(benchmark), name))
         for order, level in enumerate(levels):
             yield _Case(name, plant, order, False, level, _BENCHMARK_MARGIN)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..model.digital import Digital
+from ..model.discrete.system import DiscreteSystem
 from ..model.errors import InputError
 from ..synthesis.result import Design
 from .c99.source import save_c
@@ -56,7 +57,7 @@ def _state_space(obj: ControllerLike | Digital, library: str) -> tuple[list[Any]
     """Return copies of A, B, C and D, and the sample time, which is 0 in continuous time."""
     if isinstance(obj, Design) and obj.digital is not None:
         obj = obj.digital
-    if isinstance(obj, Digital):
+    if isinstance(obj, Digital | DiscreteSystem):
         return [getattr(obj, name).copy() for name in "ABCD"], obj.dt
     K = as_controller(obj)
     if K.system.delays:

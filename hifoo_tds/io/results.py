@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..synthesis.result import Design
-from .convert import as_controller
+from .discrete import any_controller
 from .formats.reading import FilePath, naming, read_mat
 from .formats.values import mention
 from .matlab.discovery import contents
@@ -128,4 +128,4 @@ def read_result(path: FilePath) -> Design:
             )
         stored = [name for name in _READERS if name not in _MISSING[version]]
         fields = {name: read(name, _READERS[name]) for name in stored}
-        return Design(controller=read("K", as_controller), gains=read("gains", gains), **fields)
+        return Design(controller=read("K", any_controller), gains=read("gains", gains), **fields)

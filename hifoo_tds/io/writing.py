@@ -11,9 +11,11 @@ from scipy import sparse
 from ..model.controller import Controller
 from ..model.delayed import DelayedMatrix, dense
 from ..model.digital import Digital
+from ..model.discrete.system import DiscretePlant, DiscreteSystem
 from ..model.errors import InputError
 from ..model.plant import Plant
 from ..model.system import System
+from .discrete import discrete_struct
 from .formats.atomic import write_atomically
 from .formats.limits import check_depth
 from .formats.reading import FilePath
@@ -64,7 +66,9 @@ def _struct(fields: Mapping[str, Any], prefix: str, depth: int) -> dict[str, Any
 
 def _stored(value: Any, name: str, depth: int) -> Any:
     check_depth(depth)
-    if isinstance(value, Plant | System):
+    if isinstance(value, DiscretePlant | DiscreteSystem):
+        value = discrete_struct(value)
+    elif isinstance(value, Plant | System):
         value = _delay_struct(value)
     elif isinstance(value, Controller):
         value = _controller_struct(value)

@@ -81,9 +81,8 @@ def gains_html(design: Design) -> str:
 
 def matrices_html(controller: Controller) -> str:
     """Return the state-space matrices, one for each delay."""
-    blocks = {
-        name: getattr(controller.system, name) for name in "ABCD"[0 if controller.order else 3 :]
-    }
+    system = controller.system if isinstance(controller, Controller) else controller.in_z
+    blocks = {name: getattr(system, name) for name in "ABCD"[0 if controller.order else 3 :]}
     return _matrices(
         (f"{name}, delay {h:g}" if h else name, term)
         for name, block in blocks.items()

@@ -70,7 +70,7 @@ def test_info(run):
     out = run("info a.mat").out
     assert "data.P  plant: 4 states, 2 disturbances, 1 control," in out
     assert "delays 0.2, 3.2, 3.4, 3.9" in out
-    assert "refused: expected a continuous-time model" in out
+    assert "discrete-time system: 1 state, 1 input, 1 output; the sample time 0.5" in out
     found = run("info a.mat --json").json
     assert found["variables"]["x"] == "2 x 2 matrix"
     assert found["models"]["data.P"]["delays"] == [0.2, 3.2, 3.4, 3.9]

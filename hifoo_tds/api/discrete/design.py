@@ -159,10 +159,11 @@ class Job:
             for goal, rate, value in zip(self.goals, rates, found.values, strict=True)
         )
         aims = [v for goal, v in zip(self.goals, values, strict=True) if goal.bound is None]
+        gains = found.gains if isinstance(self.request.structure, PID) else {}
         return replace(
             found,
             controller=cast(Controller, K),
-            digital=Digital(K.A, K.B, K.C, K.D, float(dt)),
+            digital=Digital(K.A, K.B, K.C, K.D, float(dt), gains),
             value=max(aims) if found.objective == "stabilize" else found.value,
             values=values,
             frequency=bilinear.true_frequency(found.frequency, dt),

@@ -8,11 +8,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ...analysis.weights import reached
 from ...io.discrete import discrete_controller, discrete_plant, discrete_plant_for, discrete_system
 from ...io.formats.values import is_numeric
 from ...io.sources import is_discrete
 from ...model import algebra
+from ...model.connect.paths import reached
 from ...model.discrete.system import DiscretePlant, DiscreteSystem, closed, common_time, timeless
 from ...model.errors import InputError
 from ...model.plant import control_path

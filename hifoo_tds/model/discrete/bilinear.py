@@ -7,9 +7,9 @@ infinity. Only the frequencies are warped: ``exp(j w dt)`` goes to ``j a tan(w /
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.jit import Real
+from ..connect.paths import closure
 from ..errors import InputError
 from ..system import System
 from .system import DiscreteSystem, state_space
@@ -83,18 +83,10 @@ def _inverse(point: float, A: Real, complaint: str) -> Real:
     """
     identity = np.eye(len(A))
     try:
-        inverse = np.linalg.inv(point * identity - A) * _paths(A)
+        inverse = np.linalg.inv(point * identity - A) * closure(A != 0)
     except np.linalg.LinAlgError:
         raise NoImageError(complaint) from None
     # This sum is how far relative changes of the entries move the determinant, relatively.
     if not np.sum(abs(inverse) * (point * identity + abs(A)).T) < _SINGULAR:
         raise NoImageError(complaint)
     return np.asarray(inverse)
-
-
-def _paths(A: Real) -> NDArray[np.bool_]:
-    """Return whether state j drives state i, through any others."""
-    linked = (A != 0) | np.eye(len(A), dtype=bool)
-    for _ in range(len(A).bit_length()):
-        linked = (linked * 1.0) @ linked > 0
-    return np.asarray(linked)

@@ -52,6 +52,12 @@ def tuple_system(parts: tuple[Any, ...]) -> System:
         raise InputError(
             f"expected a continuous-time system, found a tuple like the discrete-time {form}"
         )
+    if [getattr(part, "shape", ()) for part in parts] == [(1,), (1,), (), ()] and parts[3] > 0:
+        warnings.warn(
+            "a tuple was read as the continuous-time (A, B, C, D), but it could be the "
+            "discrete-time (zeros, poles, gain, dt). Write scipy.signal.lti or dlti",
+            stacklevel=2,
+        )
     try:
         if len(parts) == 4:
             return System(*parts)

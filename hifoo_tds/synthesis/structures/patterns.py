@@ -123,7 +123,9 @@ class Decentralized(Structure):
     strictly_proper: bool = False
 
     def _bind(self, scaling: Scaling) -> Parametrization:
-        nu, ny = scaling.channels.shape
+        return self._pattern(*scaling.channels.shape)._bind(scaling)
+
+    def _pattern(self, nu: int, ny: int) -> Pattern:
         sizes, orders = real_array("blocks", self.blocks), real_array("orders", self.orders)
         if sizes.ndim != 2 or sizes.sum(axis=0).tolist() != [ny, nu] or not _are_counts(sizes):
             raise InputError(
@@ -135,7 +137,7 @@ class Decentralized(Structure):
         counts = (np.broadcast_to(orders, len(sizes)), *sizes.T)
         x, y, u = (np.repeat(np.arange(len(sizes)), count.astype(int)) for count in counts)
         A, B, C, D = (np.where(r[:, None] == c, np.nan, 0) for r in (x, u) for c in (x, y))
-        return Pattern(A, B, C, None if self.strictly_proper else D)._bind(scaling)
+        return Pattern(A, B, C, None if self.strictly_proper else D)
 
 
 def full(
