@@ -201,7 +201,8 @@ class _Relaxation:
         pairs = list(zip((goal[0] for goal in self.goals), self._values(current), strict=True))
         excess = sum(max(0.0, value - g.bound) for g, value in pairs if g.bound is not None)
         level = max((value for goal, value in pairs if _is_aim(goal)), default=0.0)
-        level -= _BETTER * abs(level) * current.is_bounded  # That saves bounding another.
+        if current.is_bounded and level < np.inf:  # A little favour saves bounding another.
+            level -= _BETTER * abs(level)
         return not current.is_stable, excess, level, not current.is_bounded
 
     def _concluded(self, best: _Round, is_settled: bool, stopped: str) -> Design:

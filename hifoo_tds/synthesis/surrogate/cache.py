@@ -130,7 +130,7 @@ class Cache:
             focus = self.focus[:, None]
             wanted = (a < self.reach) | ((a - width <= focus) & (focus <= b + width)).any(axis=0)
             # A panel that is nearly resolved would interpolate wrongly, so it is finished.
-            wanted |= (error > 1e-7) & (error <= _ROUGH) & (width * self.loop.base.max_delay < 24)
+            wanted |= (error > 1e-7) & (error <= _ROUGH) & (width * self.loop.open.max_delay < 24)
             # An error that halving does not reduce is rounding.
             stuck = (before / 8 < error) & (error < 1e-5) | (width < 1e-11 * np.maximum(b, low))
             slow = width * self.loop.delays[-1] > 8
