@@ -66,6 +66,19 @@ class WeightedPlant:
         return sorted(set(self.axis_poles.imag.tolist()))
 
     @cached_property
+    def integrations(self) -> int:
+        """How often a weight integrates one signal, at the most."""
+        if not (count := int(np.sum(self.axis_poles == 0))):
+            return 0
+        A = self.plant.A[self._outside, self._outside].undelayed
+        return max(1, count + 1 - len(A) + int(np.linalg.matrix_rank(A)))
+
+    @property
+    def slowest_rate(self) -> float:
+        """That of the states between u and y."""
+        return frequency_range(self._path)[0]
+
+    @cached_property
     def is_improper(self) -> bool:
         """Whether a weight differentiates a signal more often than the loop integrates it."""
         if self.plant.open_loop.is_sparse or not self._outside.size:
@@ -101,7 +114,7 @@ class WeightedPlant:
         P = self._rolled_off(lag) if self.is_improper else self.plant
         if not self.axis_poles.size:
             return P
-        shift *= frequency_range(self._path)[0]
+        shift *= self.slowest_rate
         P = _changed(P, A=P.A - _among(P.E, self._outside) * shift)
         # In some realisations the moved pole leaves a narrow bump, which a wider notch hides.
         notches = [_notch(w, _NOTCH * shift) for w in self.axis_frequencies]

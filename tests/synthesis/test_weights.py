@@ -201,3 +201,14 @@ def test_a_slow_root_cannot_hide_beside_a_weights_pole():
     G = lags([[12.8, -18.9], [6.6, -19.4]], [[16.7, 21], [10.9, 14.4]], [[1, 3], [7, 3]])
     options = {"W1": ht.append(0.05 / s, 0.5), "W2": 0.5, "structure": ht.PID("PI", diagonal=True)}
     assert ht.mixsyn(G, **options).value <= 1.002 * ht.mixsyn(G, decay_rate=1e-4, **options).value
+
+
+@pytest.mark.parametrize(
+    ("weight", "order"),
+    [(lambda p: (s / 2 + 0.3) / (p * (s + 1)), 2), (lambda p: (s + 0.3) ** 2 / (2 * p * p), 3)],
+)
+def test_rounding_beside_an_integrator_does_not_stop_the_search(weight, order):
+    """A stable weight with nearly the same poles has nearly the same optimum."""
+    process = 1 / ((5 * s + 1) * (s + 1))
+    exact, near = (ht.mixsyn(process, weight(p), 0.1, order=order) for p in (s, s + 1e-4))
+    assert exact.value == pytest.approx(near.value, rel=5e-3)

@@ -20,6 +20,9 @@ from .true_loop import Finding, TrueLoop
 # The search moves a weight's poles off the axis, and rolls an improper one off, by these shares.
 # They keep its error near 1e-7 and 1e-6, where smaller ones would drown it in rounding errors.
 _SHIFT, _LAG = 3e-9, 1e-6
+# For a weight with no, one and more integrators in a row: that shift, and the lowest frequency
+# whose gain counts. Both are shares of the loop's slowest rate.
+_NEAR_ZERO = ((_SHIFT, 0.0), (_SHIFT, 2e-4), (1e-6, 1e-2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,15 @@ class Objective(ABC):
     @cached_property
     def plant(self) -> Plant:
         """The plant as the search sees it."""
-        return self.weighted.softened(_SHIFT, _LAG)
+        return self.weighted.softened(_NEAR_ZERO[min(self.weighted.integrations, 2)][0], _LAG)
+
+    @property
+    def searched_band(self) -> Band:
+        """The band without its lowest end, where a weight's integrator amplifies rounding."""
+        if not (depth := min(self.weighted.integrations, 2)):
+            return self.band
+        low, high = self.band
+        return max(low, min(_NEAR_ZERO[depth][1] * self.weighted.slowest_rate, high / 2)), high
 
     def seen(self, space: Parametrization) -> Parametrization:
         """Return the map from the parameters of `space` to the controller that closes the plant."""

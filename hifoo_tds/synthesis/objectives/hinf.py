@@ -1,5 +1,6 @@
 """The strong H-infinity norm."""
 
+from ...analysis.bounds.bracketing import WHOLE_AXIS
 from ..structures.parametrization import Parametrization
 from ..surrogate.affine import AffineLoop
 from ..surrogate.cached_gain import gain_term
@@ -23,11 +24,11 @@ class HInfinity(Objective):
 
     def surrogate(self, space: Parametrization, *, paper: bool) -> Sum:
         self.check_channels()
-        loop = AffineLoop(self.plant, space.order, space.delays)
+        loop, band = AffineLoop(self.plant, space.order, space.delays), self.searched_band
         gain = (
-            ExactGain(loop, space, paper=True, band=self.band)
+            ExactGain(loop, space, paper=self.band == WHOLE_AXIS, band=band)
             if paper
-            else gain_term(loop, space, band=self.band)
+            else gain_term(loop, space, band=band)
         )
         return [(1.0, gain), *resolvent_term(self.robustness, self.plant, space)]
 

@@ -77,7 +77,7 @@ class ExactGain(Recomputed):
         band: Band = WHOLE_AXIS,
     ) -> None:
         super().__init__(loop, space)
-        self.paper, self.shift, self.band = paper and band == WHOLE_AXIS, shift, band
+        self.paper, self.shift, self.band = paper, shift, band
 
     def with_gradient(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)
