@@ -1,0 +1,1 @@
+"""Sampled loops: digital controllers, the plant as they see it, and the check of the two."""
