@@ -13,8 +13,8 @@ from .. import io
 from ..io.convert import ControllerLike, PlantLike, plant_for, several_controllers
 from ..model.plant import Plant
 from ..model.transfer.tuples import has_lti_form
-from ..synthesis import design as synthesis
 from ..synthesis.batch import design_each
+from ..synthesis.digital import design as synthesis
 from ..synthesis.goals import Goal, SearchOptions
 from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
@@ -87,6 +87,7 @@ def design(
     decay_rate: float | None = None,
     slack: float | None = None,
     max_pole: float | None = None,
+    sample_time: float | None = None,
     method: str = "cached",
     controller_penalty: float = 0.0,
     options: SearchOptions | None = None,
@@ -136,6 +137,10 @@ def design(
         A dynamic controller keeps at least half of the best loop's decay rate.
     max_pole : float, optional
         A bound on the modulus of the controller's poles. It is the last of the ``violations``.
+    sample_time : float, optional
+        Design for a computer that samples y and holds u. The result's ``digital`` is then the
+        difference equation, and ``sampled`` has the figures of the true sampled loop, which is
+        stable. Its other figures are those of a continuous stand-in, in which the hold is a delay.
     method : {"cached", "predictor-corrector"}
         How the search evaluates the H-infinity norm. The second is the paper's, and far slower.
     controller_penalty : float
@@ -159,7 +164,8 @@ def design(
     Raises
     ------
     StabilizationError
-        If no stabilising controller is found. It carries the best attempt.
+        If no stabilising controller is found, or none whose sampled loop is stable. It carries the
+        best attempt.
 
     Warns
     -----
@@ -188,7 +194,8 @@ def sweep_orders(plant: Goals, orders: Iterable[int], **options: Any) -> list[De
     plant : Plant, struct, Goal, or a list of them
     orders : iterable of int
     **options
-        As for `design`. The time limit is for each order.
+        As for `design`. The time limit is for each order. With a sample time the levels are the
+        stand-in's, and can rise at an order that needed a more cautious one.
 
     Returns
     -------

@@ -1,19 +1,26 @@
 """What a design returns."""
 
 from dataclasses import dataclass, field
+from textwrap import indent
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.digital.loop import SampledLoop
 from ..model.controller import Controller
 from ..model.digital import Digital
 from .objectives import OBJECTIVES
+
+_MET = 1 + 1e-6  # A goal's value is known only to the usual tolerance of its norm.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """A controller, and what was established about it on the true closed loop.
+
+    With a sample time, only `sampled` describes the loop with the `digital` controller. The other
+    figures are those of `controller` on a continuous stand-in, in which the hold is a delay.
 
     Attributes
     ----------
@@ -71,6 +78,9 @@ class Design:
         For an uncertain plant, the values of its uncertain numbers at which `value` is reached.
     digital : Digital or None
         With a sample time, the controller as a difference equation.
+    sampled : SampledLoop or None
+        With a sample time, the stability, the gain and the margins of the true sampled loop; the
+        worst, if there are several loops.
     """
 
     controller: Controller
@@ -100,35 +110,75 @@ class Design:
     goals: dict[str, float] = field(default_factory=dict)
     worst: dict[str, float] = field(default_factory=dict)
     digital: Digital | None = None
+    sampled: SampledLoop | None = None
 
     def __repr__(self) -> str:
+        figures = self._figures()
+        if self.sampled is not None:
+            stand_in = ["Continuous stand-in, with a delay for the hold", *map(_indented, figures)]
+            figures = [*stand_in, repr(self.sampled)]
+        lines = [*figures, *self._tuned(), *(f"note: {note}" for note in self.notes)]
+        title = f"Controller of order {self.controller.order} (u = +K y)"
+        return "\n".join(["Tuned parameters" if self.parameters else title, *map(_indented, lines)])
+
+    def _figures(self) -> list[str]:
         level = f"{self.value:.7g}"
         if not np.isnan(self.upper):
             level += f"  in [{self.lower:.9g}, {self.upper:.9g}]"
         if not np.isnan(self.frequency):
             level += f"  at frequency {self.frequency:.6g}"
+        title = "worst goal" if self.objective == "goals" else OBJECTIVES[self.objective].title
+        worst = ", ".join(f"{name} = {value:.6g}" for name, value in self.worst.items())
         verdict = "stable" if self.stable else "NOT stable"
-        lines = [
-            f"Controller of order {self.controller.order} (u = +K y)",
-            f"  {OBJECTIVES[self.objective].title}: {level}",
-            f"  closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}",
+        return [
+            f"{title}: {level}",
+            *[f"worst case: {worst}"] * bool(worst),
+            f"closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}",
+            *[f"search: {self._outcome()}"] * (self.converged is not None),
+            *self._goal_table(),
         ]
-        lines += [f"  search: {self._outcome()}"] * (self.converged is not None)
-        names = "ABCD" if self.controller.order else "D"
-        for name, matrix in (self.gains or {n: getattr(self.controller, n) for n in names}).items():
-            prefix = f"  {name} = "
-            lines.append(prefix + np.array2string(np.asarray(matrix), precision=6, prefix=prefix))
-            if not self.gains and getattr(self.controller, f"h{name}").any():
-                lines.append(f"  h{name} = {getattr(self.controller, f'h{name}')}")
-        return "\n".join(lines + [f"  note: {note}" for note in self.notes])
+
+    def _goal_table(self) -> list[str]:
+        if not self.goals:
+            return []
+        sampled = self.sampled.values if self.sampled else ()
+        rows = [["goal", "value", "met", "active", *["at the samples"] * bool(sampled)]]
+        for i, (name, value) in enumerate(self.goals.items()):
+            marks = ["yes" if value <= _MET else "NO", "yes" if i in self.active else "no"]
+            rows.append([name, f"{value:.5g}", *marks, *(f"{v:.5g}" for v in sampled[i : i + 1])])
+        widths = [max(map(len, column)) for column in zip(*rows, strict=False)]
+        return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+    def _tuned(self) -> list[str]:
+        """Return the parameters, or else the gains, or else the matrices with their delays."""
+        lines = []
+        for name, value in (self.parameters or self.gains).items():
+            parts = value.items() if isinstance(value, dict) else [(None, value)]
+            lines += [_assignment(f"{name}.{key}" if key else name, part) for key, part in parts]
+        if lines:
+            return lines
+        for name in "ABCD" if self.controller.order else "D":
+            lines.append(_assignment(name, getattr(self.controller, name)))
+            if (delays := getattr(self.controller, f"h{name}")).any():
+                lines.append(f"h{name} = {delays}")
+        return lines
 
     def _outcome(self) -> str:
         parts = ["converged" if self.converged else "NOT converged"]
         if any(self.violations):
             parts.append("bounds NOT met")
-        if len(self.values) > 1:
+        if len(self.values) > 1 and not self.goals:
             parts.append(f"active goals {list(self.active)}")
         return ", ".join(parts)
+
+
+def _assignment(name: str, value: Any) -> str:
+    prefix = f"{name} = "
+    return prefix + np.array2string(np.asarray(value), precision=6, prefix=prefix)
+
+
+def _indented(text: str) -> str:
+    return indent(text, "  ")
 
 
 class Progress(NamedTuple):
@@ -158,7 +208,7 @@ class StabilizationError(RuntimeError):
     controller : Controller
         The best attempt.
     abscissa : float
-        Its closed loop's strong spectral abscissa.
+        Its closed loop's strong spectral abscissa. NaN if only its sampled loop is not stable.
     result : Design or None
         The whole result, if the objective was an abscissa and could be minimised all the same.
     """
