@@ -1,20 +1,23 @@
 """Save a design's result in a file that MATLAB and Octave load, and read it back."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from ..analysis.digital.loop import SampledLoop
+from ..model.digital import Digital
 from ..model.errors import InputError
 from ..synthesis.result import Design
 from .convert import as_controller
 from .formats.reading import FilePath, naming, read_mat
-from .formats.values import mention
+from .formats.values import cell, is_cell, mention
 from .matlab.discovery import contents
 from .writing import write_mat
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _number(value: Any) -> float:
@@ -29,11 +32,75 @@ def _text(value: Any) -> str:
     return str.__str__(value)  # Fails for anything but text.
 
 
+def _logical(value: Any) -> bool:
+    return bool(_number(value))
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(_text, value.flat))
+
+
+def _shaped(value: Any, dimensions: Any) -> Any:
+    """MATLAB has no arrays of fewer than two dimensions, so their number is saved beside them."""
+    return value.reshape(value.shape[value.ndim - int(_number(dimensions)) :])
+
+
+def _gain_fields(gains: Mapping[str, Any]) -> dict[str, Any]:
+    return {"gains": gains, "gain_dimensions": {name: np.ndim(g) for name, g in gains.items()}}
+
+
+def _gains(struct: Mapping[str, Any]) -> dict[str, Any]:
+    return {n: _shaped(g, struct["gain_dimensions"][n]) for n, g in struct["gains"].items()}
+
+
+def _table(named: Mapping[str, Any]) -> Any:
+    """Return a cell with rows of name, value and dimensions, as a name may be no field's name."""
+    rows = [
+        (name, _table(value), None)
+        if isinstance(value, Mapping)
+        else (name, np.asarray(value, float), np.ndim(value))
+        for name, value in named.items()
+    ]
+    return cell((row[k] for k in range(3) for row in rows), (len(rows), 3))
+
+
+def _named(table: Any) -> dict[str, Any]:
+    def entry(value: Any, dimensions: Any) -> Any:
+        return _named(value) if is_cell(value) else _shaped(value, dimensions)
+
+    entries = {_text(name): entry(value, dimensions) for name, value, dimensions in table}
+    return {name: float(v) if getattr(v, "ndim", None) == 0 else v for name, v in entries.items()}
+
+
+def _digital_struct(digital: Digital) -> dict[str, Any]:
+    matrices = {name.lower(): getattr(digital, name) for name in "ABCD"}
+    return matrices | {"Ts": digital.dt} | _gain_fields(getattr(digital, "gains", {}))
+
+
+def _digital(struct: Mapping[str, Any]) -> Digital:
+    parts: list[Any] = [np.array(struct[name], float, order="C") for name in "abcd"]
+    parts.append(_number(struct["Ts"]))
+    if gains := _gains(struct):
+        parts.append(gains)
+    return Digital(*parts)
+
+
+def _sampled(struct: Mapping[str, Any]) -> SampledLoop:
+    readers: dict[str, Callable[[Any], Any]] = {f.name: _number for f in fields(SampledLoop)}
+    readers.update(stable=_logical, certified=_logical, values=_numbers, notes=_texts)
+    return SampledLoop(**{name: reader(struct[name]) for name, reader in readers.items()})
+
+
+def _optional(reader: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """None is saved as an empty matrix."""
+    return lambda value: reader(value) if np.size(value) else None
+
+
 # How to read each field of a Design but the controller and the gains.
 _READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("value", "lower", "upper", "frequency", "abscissa"), _number),
     **dict.fromkeys(("stationarity", "stationarity_radius", "seconds"), _number),
-    **dict.fromkeys(("stable", "certified"), lambda value: bool(_number(value))),
+    **dict.fromkeys(("stable", "certified"), _logical),
     **dict.fromkeys(
         ("evaluations", "seed"), lambda v: int(v if isinstance(v, str) else _number(v))
     ),
@@ -42,13 +109,21 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "histories": lambda value: tuple(
         np.array(h, float, order="C").reshape(-1, 2) for h in value.flat
     ),
-    "notes": lambda value: tuple(map(_text, value.flat)),
+    "notes": _texts,
     "settings": lambda value: dict(json.loads(value)),
-    "converged": lambda value: bool(_number(value)) if value.size else None,
+    "converged": _optional(_logical),
     "active": lambda value: tuple(map(int, value.flat)),
+    **dict.fromkeys(("parameters", "goals", "worst"), _named),
+    "digital": _optional(_digital),
+    "sampled": _optional(_sampled),
 }
+_NEW_IN_3 = ("parameters", "goals", "worst", "digital", "sampled")
 # The fields that each older format lacks. They are read as their defaults.
-_MISSING: dict[float, tuple[str, ...]] = {1: ("converged", "active"), FORMAT_VERSION: ()}
+_MISSING: dict[float, tuple[str, ...]] = {
+    1: ("converged", "active", *_NEW_IN_3),
+    2: _NEW_IN_3,
+    FORMAT_VERSION: (),
+}
 
 
 def save_result(design: Design, path: FilePath) -> None:
@@ -76,9 +151,11 @@ def save_result(design: Design, path: FilePath) -> None:
         if abs(design.seed) <= 2**53
         else str(design.seed),  # A double would round.
         settings=json.dumps(design.settings, default=np.generic.item),
-        gains=design.gains,
-        # MATLAB has no arrays of fewer than two dimensions, so these restore the shapes.
-        gain_dimensions={name: np.ndim(gain) for name, gain in design.gains.items()},
+        **_gain_fields(design.gains),
+        **{name: _table(getattr(design, name)) for name in ("parameters", "goals", "worst")},
+        digital=design.digital and _digital_struct(design.digital),
+        sampled=design.sampled
+        and vars(design.sampled) | {"values": np.array(design.sampled.values)},
         format_version=FORMAT_VERSION,
     )
     write_mat(path, variables)
@@ -115,10 +192,6 @@ def read_result(path: FilePath) -> Design:
             found = mention(variables[name])
             raise InputError(f"{name}: expected it as it was saved, found {found}") from None
 
-    def gains(stored: dict[str, Any]) -> dict[str, Any]:
-        dimensions = {n: int(_number(d)) for n, d in variables["gain_dimensions"].items()}
-        return {n: g.reshape(g.shape[g.ndim - dimensions[n] :]) for n, g in stored.items()}
-
     with naming(path):
         version = read("format_version", _number)
         if version not in _MISSING:
@@ -127,5 +200,6 @@ def read_result(path: FilePath) -> Design:
                 "A newer release of hifoo-tds saved this result: upgrade to read it"
             )
         stored = [name for name in _READERS if name not in _MISSING[version]]
-        fields = {name: read(name, _READERS[name]) for name in stored}
-        return Design(controller=read("K", as_controller), gains=read("gains", gains), **fields)
+        others = {name: read(name, _READERS[name]) for name in stored}
+        gains = read("gains", lambda _: _gains(variables))
+        return Design(controller=read("K", as_controller), gains=gains, **others)

@@ -13,6 +13,7 @@ from hypothesis.extra import numpy as hnp
 
 import hifoo_tds as ht
 from hifoo_tds.io import read_mat, read_result, save_result, write_mat
+from hifoo_tds.model.digital import Digital
 from hifoo_tds.synthesis.result import Design
 from tests.io.helpers import SAMPLES, assert_same, cell, octave
 from tests.support import needs_octave
@@ -46,15 +47,44 @@ BARE = Design(ht.Controller(D=[[0, 0]]), "abscissa", -np.inf, *[np.nan] * 3, -np
 DELAYED = dataclasses.replace(
     BARE, controller=ht.Controller([-1, 0.5], [[1, 2]], 3, [[4, 5]], hA=[0, 2], hD=0.1)
 )
+TUNED = dataclasses.replace(
+    RESULT,
+    objective="goals",
+    parameters={
+        "lag, in s": 2.5,
+        "": np.array([1.0, 2.0]),
+        "<Δ> 2": np.array([[3.0]]),
+        "inner PI": {"Kp": np.array([[0.5]]), "T f ": 0.25},
+        "block": {name: np.ones((1, 1)) for name in "ABCD"},
+        "gain": {"A": np.zeros((0, 0)), "B": np.zeros((0, 2)), "D": np.array([[1.0, 2.0]])},
+        "nothing": {},
+    },
+    goals={"z: S at u": 1.25, "a: |r -> e|": 0.5},
+    worst={"dead time": 93.9},
+    digital=Digital(*np.array([0.5, 0.1, -0.2, 0.3]).reshape(4, 1, 1), 0.25),
+    sampled=ht.SampledLoop(0.25, True, *np.arange(1.0, 9), np.inf, (1.5, np.nan), False, ("ξ",)),
+)
+STATIC = dataclasses.replace(
+    BARE,
+    digital=Digital(np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((1, 0)), np.ones((1, 2)), 1.0),
+    sampled=ht.SampledLoop(1.0, True),
+)
 
 
 def assert_same_result(found, expected):
     assert found.controller == expected.controller
     for field in dataclasses.fields(Design):
         assert repr(getattr(found, field.name)) == repr(getattr(expected, field.name))
+    for name in ("digital", "sampled"):  # Their text rounds the numbers.
+        if part := getattr(expected, name):
+            np.testing.assert_equal(vars(getattr(found, name)), vars(part))
 
 
-@pytest.mark.parametrize("result", [RESULT, BARE, DELAYED], ids=["full", "bare", "delayed"])
+@pytest.mark.parametrize(
+    "result",
+    [RESULT, BARE, DELAYED, TUNED, STATIC],
+    ids=["full", "bare", "delayed", "tuned", "static"],
+)
 def test_every_field_of_a_result_comes_back(tmp_path, result):
     save_result(result, tmp_path / "K.mat")
     assert_same_result(read_result(tmp_path / "K.mat"), result)
@@ -71,6 +101,34 @@ def test_format_2_stays_readable():
     assert_same_result(read_result(SAMPLES / "result_format2.mat"), RESULT)
 
 
+def test_format_3_stays_readable():
+    assert_same_result(read_result(SAMPLES / "result_format3.mat"), TUNED)
+
+
+def test_a_tuned_result_shows_its_goals_and_parameters():
+    lines = [" ".join(line.split()) for line in repr(TUNED).splitlines()]
+    assert "worst goal: 1.260733 in [1.260733, 1.260734] at frequency 1.74643" in lines
+    assert "worst case: dead time = 93.9" in lines
+    table = lines.index("goal value met active at the samples")
+    assert lines[table + 1 : table + 3] == [
+        "z: S at u 1.25 NO yes 1.5",
+        "a: |r -> e| 0.5 yes yes nan",
+    ]
+    assert {"lag, in s = 2.5", "inner PI.Kp = [[0.5]]"} <= set(lines)
+    assert not any(line.startswith(("A =", "Kp =")) for line in lines)
+    assert lines.index("Sampled loop with the sample time 0.25: stable") > table
+
+
+@needs_octave
+def test_octave_reads_the_digital_controller_and_the_parameters(tmp_path):
+    save_result(TUNED, tmp_path / "K.mat")
+    script = """
+    load K.mat; d = digital;
+    printf('%g|%g|%s|%g|%g', d.c / (1 - d.a) * d.b + d.d, d.Ts, parameters{1, 1:2}, sampled.gain);
+    """
+    assert octave(script, tmp_path).split("|") == ["0.26", "0.25", "lag, in s", "2.5", "1"]
+
+
 def test_the_layout_that_matlab_sees(tmp_path):
     save_result(BARE, tmp_path / "K.mat")
     stored = scipy.io.loadmat(tmp_path / "K.mat")
@@ -81,13 +139,13 @@ def test_the_layout_that_matlab_sees(tmp_path):
         "c": (1, 0),
         "d": (1, 2),
     }
-    assert stored["format_version"] == 2
+    assert stored["format_version"] == 3
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "found 3. A newer release"),
+        ({"format_version": 4}, "found 4. A newer release"),
         ({"format_version": 2}, "with the variable converged"),
         ({"value": "low"}, "value: expected it as it was saved, found text"),
         ({"objective": 1}, "objective: expected it as it was saved"),
@@ -98,6 +156,15 @@ def test_the_layout_that_matlab_sees(tmp_path):
 def test_results_that_cannot_be_read(tmp_path, change, message):
     write_mat(tmp_path / "K.mat", read_mat(SAMPLES / "result_format1.mat") | change)
     with pytest.raises(ht.InputError, match=message):
+        read_result(tmp_path / "K.mat")
+
+
+@pytest.mark.parametrize(
+    "change", [{"digital": {"a": 1}}, {"sampled": "yes"}, {"goals": 1}, {"parameters": [1, 2, 3]}]
+)
+def test_damaged_fields_of_format_3(tmp_path, change):
+    write_mat(tmp_path / "K.mat", read_mat(SAMPLES / "result_format3.mat") | change)
+    with pytest.raises(ht.InputError, match=f"{next(iter(change))}: expected it as it was saved"):
         read_result(tmp_path / "K.mat")
 
 
