@@ -19,9 +19,8 @@ def on_each_seed(benchmark, figure):
         job(0)
         results = benchmark.pedantic(lambda: [timed(job, seed) for seed in seeds])
         values, times = [result.value for result, _ in results], [time for _, time in results]
-        figure(
-            f"{min(values):.6g} to {max(values):.6g}, in {np.median(times):.2f} s, at most {max(times):.2f}"
-        )
+        levels = f"{min(values):.6g} to {max(values):.6g}"
+        figure(f"{levels}, in {np.median(times):.2f} s, at most {max(times):.2f}")
         assert max(times) <= seconds
         assert all(r.certified and r.stable and not any(r.violations) for r, _ in results)
         return [result for result, _ in results]

@@ -1,6 +1,7 @@
 """Fixed-order H-infinity controller design for time-delay systems."""
 
 from . import _startup  # noqa: F401  # It must come first.
+from .analysis.digital.loop import SampledLoop
 from .analysis.norms.hinf import Norm
 from .analysis.spectrum.roots import Roots
 from .analysis.spectrum.stability import Stability
@@ -37,6 +38,7 @@ from .api.judging import (
 )
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
 from .api.reduction import minreal
+from .api.sampling import discretize, sampled_loop
 from .api.tuning import tune
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
@@ -77,6 +79,7 @@ __all__ = [
     "Plant",
     "Progress",
     "Roots",
+    "SampledLoop",
     "SearchOptions",
     "Sensitivity",
     "Stability",
@@ -94,6 +97,7 @@ __all__ = [
     "delay_range",
     "design",
     "design_batch",
+    "discretize",
     "example_plant",
     "exp",
     "feedback",
@@ -120,6 +124,7 @@ __all__ = [
     "plot_step",
     "pseudospectral_abscissa",
     "roots",
+    "sampled_loop",
     "series",
     "spectral_abscissa",
     "stability",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -60,7 +60,7 @@ class TuningGoal(ABC):
     def demand(self, loop: Diagram) -> Demand:
         """Return what the goal asks of this diagram."""
         try:
-            return self._demand(loop)
+            return replace(self._demand(loop), has_cuts=bool(self.open))
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
@@ -161,7 +161,8 @@ class Sensitivity(TuningGoal):
         return f"sensitivity at {_listed(self.at)}"
 
     def _demand(self, loop: Diagram) -> Demand:
-        return self._gain._demand(loop)
+        demand = self._gain._demand(loop)
+        return replace(demand, is_sensitivity=demand.weight is None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +207,9 @@ class Margins(TuningGoal):
 
     def _demand(self, loop: Diagram) -> Demand:
         S = loop.transfer(self.at, self.at, self.open)
-        return Demand(self.name, HInfinity, S - np.eye(S.ninputs) / 2, self.size)
+        return Demand(
+            self.name, HInfinity, S - np.eye(S.ninputs) / 2, self.size, is_sensitivity=True
+        )
 
 
 @dataclass(frozen=True, eq=False)

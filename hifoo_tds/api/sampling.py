@@ -1,21 +1,26 @@
 """Discretise any system or controller, and check any sampled loop."""
 
+from dataclasses import replace
 from numbers import Number
 
 import numpy as np
 
 from .. import io
 from ..analysis.digital.hold import zero_order_hold
-from ..analysis.digital.loop import SampledLoop, check_loop
+from ..analysis.digital.loop import SampledLoop
 from ..analysis.digital.rules import first_order_hold, tustin
 from ..io.convert import ControllerLike, PlantLike, SystemLike, plant_for
+from ..io.discrete import discrete_controller
+from ..io.sources import is_discrete
 from ..model.digital import Digital
+from ..model.discrete.system import UNSPECIFIED, common_time
 from ..model.errors import InputError, warn_of_doubt
 from ..model.plant import Plant
 from ..model.system import System
 from ..model.transfer.function import Transfer
+from ..synthesis.digital.figures import check_goals
 from ..synthesis.digital.stand_in import is_pid, to_digital
-from ..synthesis.goals import check_number
+from ..synthesis.goals import Goal, check_number
 from ..synthesis.result import Design
 
 METHODS = ("foh", "tustin", "zoh")
@@ -95,7 +100,8 @@ def sampled_loop(
     ----------
     plant : Plant, struct or LTI object
         For a process G under negative feedback, pass ``augw(G, 1)``. Add any time for computing to
-        its dead time, but add nothing for the hold.
+        its dead time, but add nothing for the hold. An uncertain plant is checked at its nominal
+        values and at the corners of its ranges.
     controller : Digital, design result, or any continuous controller
     sample_time : float, optional
         Needed for a continuous controller, which goes through `discretize`.
@@ -112,7 +118,9 @@ def sampled_loop(
         If the result is not ``certified``; its ``notes`` say why.
     """
     digital = _digital(controller, sample_time)
-    loop = check_loop(plant_for(plant, System(D=digital.D)), digital)
+    whole = plant_for(plant, System(D=digital.D))
+    loop = check_goals([Goal(whole)], digital, "hinf", {})
+    loop = replace(loop, values=())
     if not loop.certified:
         warn_of_doubt("; ".join(loop.notes), stacklevel=2)
     return loop
@@ -120,6 +128,14 @@ def sampled_loop(
 
 def _digital(controller: Digital | ControllerLike, sample_time: float | None) -> Digital:
     own = controller.digital if isinstance(controller, Design) else controller
+    if not isinstance(own, Digital) and is_discrete(controller, "controller"):
+        K = discrete_controller(controller)
+        dt = common_time([K.dt, *([] if sample_time is None else [sample_time])])
+        if dt is UNSPECIFIED:
+            raise InputError(
+                "sample_time: expected one, as the controller does not specify its own"
+            )
+        return Digital(K.A, K.B, K.C, K.D, dt)
     if isinstance(own, Digital) and sample_time in (None, own.dt):
         return own
     if isinstance(controller, Digital):

@@ -11,16 +11,17 @@ from ..analysis.spectrum.stability import stability
 from ..model.errors import InputError
 from ..model.open.diagram import Diagram, as_diagram
 from ..model.open.parameters import Uncertain, Values, by_name
+from ..model.open.signals import Names
 from ..model.open.system import with_values
 from ..model.system import System
 from ..synthesis.design import with_warning
+from ..synthesis.digital.tune import tuned_for_computer
 from ..synthesis.goals import SearchOptions
 from ..synthesis.multistart.blas import one_blas_thread
 from ..synthesis.request import Request
 from ..synthesis.result import Design
-from ..synthesis.robust import robust_search
 from ..synthesis.second_core import compiling_on_two_cores
-from ..synthesis.tuning.tune import Aim, formulated
+from ..synthesis.tuning.tune import Job
 from .design import DesignResult, takes_design_options
 from .goals import Gain, TuningGoal
 
@@ -54,7 +55,14 @@ class TuningResult(DesignResult):
 
 
 @takes_design_options
-def tune(loop: Loops, minimize: Goals = (), subject_to: Goals = (), **options: Any) -> TuningResult:
+def tune(
+    loop: Loops,
+    minimize: Goals = (),
+    subject_to: Goals = (),
+    *,
+    digital: Names = (),
+    **options: Any,
+) -> TuningResult:
     """Choose the tunable blocks of a diagram: minimise the worst of some goals, and meet others.
 
     Each goal's loop is made stable, with the states that it contains. The search and the checks
@@ -69,6 +77,9 @@ def tune(loop: Loops, minimize: Goals = (), subject_to: Goals = (), **options: A
         Such as `Gain` and `Sensitivity`. The highest of their values is minimised.
     subject_to : goal or list of goals
         Their values must not exceed 1. With these alone, the design has the most room.
+    digital : str or list of str, optional
+        With a `sample_time`, the blocks that hold something tunable run on the computer. Name here
+        the output signals of any fixed blocks that do too, such as a predictor's model.
     **options
         As for `design`. `initial` is a result, a dict of values by name, or a list of them.
         `strictly_proper` applies to the blocks that are given by an order, and `max_pole` to the
@@ -94,23 +105,20 @@ def tune(loop: Loops, minimize: Goals = (), subject_to: Goals = (), **options: A
         raise InputError("loop: expected a diagram with tunable blocks, found none; see tunable")
     count = options.pop("starts", None)  # Whether it may be 0 depends on the first values.
     request, initial = _request(**options)
+    bounds = [None] * len(soft) + [1.0 if soft else None] * len(hard)
+    job = Job([goal.demand for goal in (*soft, *hard)], parameters, request, initial, count)
 
     with one_blas_thread(), compiling_on_two_cores(["hinf"], request.method, request.workers):
-        aims = [
-            Aim([goal.demand(diagram) for diagram in diagrams], is_bound and bool(soft))
-            for goals, is_bound in ((soft, False), (hard, True))
-            for goal in goals
-        ]
-        tuning = formulated(aims, parameters, request, initial)
-        found = robust_search(tuning.goals, replace(tuning.request, starts=count))
-        counted = {} if count is None else {"starts": int(count)}
-        values = tuning.values(found.controller)
-        found = replace(tuning.described(found), settings=request.settings() | counted)
-        values = {**found.parameters, **values}
-        tuned = [_with_values(each, values) for each in given]
+        if request.sample_time is not None:
+            found = tuned_for_computer(job, diagrams, bounds, digital)
+        elif digital:
+            raise InputError("digital: expected a sample_time too, found none")
+        else:
+            found = with_warning(job.solved(diagrams, bounds))
+        tuned = [_with_values(each, found.parameters) for each in given]
         found = _with_whole_checked(found if soft else _with_room_judged(found), tuned)
 
-    result = TuningResult(**vars(with_warning(found)))
+    result = TuningResult(**vars(found))
     vars(result).update(loop=tuned if is_list else tuned[0], minimize=soft, subject_to=hard)
     return result
 

@@ -74,15 +74,12 @@ def _named(table: Any) -> dict[str, Any]:
 
 def _digital_struct(digital: Digital) -> dict[str, Any]:
     matrices = {name.lower(): getattr(digital, name) for name in "ABCD"}
-    return matrices | {"Ts": digital.dt} | _gain_fields(getattr(digital, "gains", {}))
+    return matrices | {"Ts": digital.dt} | _gain_fields(digital.gains)
 
 
 def _digital(struct: Mapping[str, Any]) -> Digital:
-    parts: list[Any] = [np.array(struct[name], float, order="C") for name in "abcd"]
-    parts.append(_number(struct["Ts"]))
-    if gains := _gains(struct):
-        parts.append(gains)
-    return Digital(*parts)
+    A, B, C, D = (np.array(struct[name], float, order="C") for name in "abcd")
+    return Digital(A, B, C, D, _number(struct["Ts"]), _gains(struct))
 
 
 def _sampled(struct: Mapping[str, Any]) -> SampledLoop:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from threading import Event
 
-from .design import design
+from .digital.design import design
 from .goals import Goal
 from .multistart.blas import one_blas_thread
 from .multistart.workers import default_workers

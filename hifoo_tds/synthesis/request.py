@@ -20,6 +20,7 @@ from ..model.system import System
 from .goals import Goal, SearchOptions, check_count, check_number
 from .objectives import OBJECTIVES, Objective
 from .objectives.fastest_pole import FastestPole
+from .objectives.sampled_pole import SampledPole
 from .problem import Problem, depends_on_realization
 from .result import Progress, StabilizationError
 from .structures.internal_model import InternalModel, internal_model, is_bounded
@@ -51,6 +52,7 @@ class Request:
     decay_rate: float | None = None
     slack: float | None = None
     max_pole: float | None = None
+    sample_time: float | None = None
     method: str = "cached"
     controller_penalty: float = 0.0
     options: SearchOptions = field(default_factory=SearchOptions)
@@ -85,6 +87,8 @@ class Request:
             check_number("slack", self.slack, least=0)
         if self.max_pole not in (None, np.inf):
             check_number("max_pole", self.max_pole, above=0)
+        if self.sample_time is not None:
+            check_number("sample_time", self.sample_time, above=0)
 
     def after(self, seconds: float) -> Request:
         """Return the request with what is left of its time limit."""
@@ -151,7 +155,8 @@ def formulate(goals: Sequence[Objective], request: Request) -> Problem:
         )
     if request.max_pole not in (None, np.inf):
         alone = controller_plant(*space.scaling.channels.shape)
-        goals = [*goals, FastestPole(alone, 1.0, request.max_pole, 0.0, 0.0)]
+        limit = FastestPole if request.sample_time is None else SampledPole
+        goals = [*goals, limit(alone, 1.0, request.max_pole, 0.0, 0.0)]
     problem = Problem.of(goals, space, paper=request.method != "cached")
     penalty = _FIRST_PENALTY * request.options.penalty
     problem = replace(problem, controller_penalty=request.controller_penalty, penalty=penalty)

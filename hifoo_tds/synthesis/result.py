@@ -112,6 +112,12 @@ class Design:
     digital: Digital | None = None
     sampled: SampledLoop | None = None
 
+    @property
+    def constraints(self) -> range:
+        """The places of `subject_to` among the `goals`. The others were minimised."""
+        count = len(self.violations) - (self.settings.get("max_pole", np.inf) != np.inf)
+        return range(len(self.goals))[len(self.goals) - count :]
+
     def __repr__(self) -> str:
         figures = self._figures()
         if self.sampled is not None:
@@ -144,7 +150,8 @@ class Design:
         sampled = self.sampled.values if self.sampled else ()
         rows = [["goal", "value", "met", "active", *["at the samples"] * bool(sampled)]]
         for i, (name, value) in enumerate(self.goals.items()):
-            marks = ["yes" if value <= _MET else "NO", "yes" if i in self.active else "no"]
+            unmet = "NO" if i in self.constraints else "-"
+            marks = ["yes" if value <= _MET else unmet, "yes" if i in self.active else "no"]
             rows.append([name, f"{value:.5g}", *marks, *(f"{v:.5g}" for v in sampled[i : i + 1])])
         widths = [max(map(len, column)) for column in zip(*rows, strict=False)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

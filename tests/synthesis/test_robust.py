@@ -20,7 +20,8 @@ def test_a_robust_pi_is_bounded_over_the_box():
     result = ht.mixsyn(diagrams.uncertain_process(), diagrams.SMITH_WEIGHT, structure=ht.PID("PI"))
     peaks = (sensitivities(result.gains) * abs(diagrams.SMITH_WEIGHT(JW).ravel())).max(axis=1)
     assert result.value == pytest.approx(peaks.max(), rel=1e-4) == pytest.approx(0.930, rel=1e-3)
-    assert peaks.max() <= result.upper <= 1.01 * result.lower and result.certified
+    assert peaks.max() <= result.upper <= 1.01 * result.lower
+    assert result.certified
     place = np.isclose(K, result.worst["k"]) & np.isclose(T, result.worst["T"])
     place &= np.isclose(L, result.worst["L"])
     assert peaks[place.ravel()].item() == pytest.approx(result.value, rel=1e-4)
@@ -29,14 +30,17 @@ def test_a_robust_pi_is_bounded_over_the_box():
 def test_a_bound_holds_for_every_member():
     result = ht.tune(*diagrams.largest_ki(diagrams.uncertain_process()))
     assert 1.395 < sensitivities(result.parameters["C"]).max() <= 1.4
-    assert result.violations == (0,) and result.certified and not result.notes
+    assert result.violations == (0,)
+    assert result.certified
+    assert not result.notes
     assert list(result.loop.parameters) == list(result.worst)
 
 
 def test_a_smith_predictor_over_the_box():
     loop = diagrams.predictor(diagrams.uncertain_process())
     result = ht.tune(loop, ht.Gain("y", "y", weight=diagrams.SMITH_WEIGHT))
-    assert 0.855 < result.value <= 0.8563 and result.upper <= 1.01 * result.value
+    assert 0.855 < result.value <= 0.8563
+    assert result.upper <= 1.01 * result.value
 
 
 def test_a_member_inside_the_range_can_decide():
@@ -59,7 +63,8 @@ def test_other_objectives_say_that_they_have_no_bound():
     with pytest.warns(ht.AccuracyWarning, match="with no bound"):
         result = ht.design(plant, 1, objective="h2")
     norms = [ht.h2norm(ht.close_loop(plant.at(a=a), result)) for a in np.linspace(0.5, 2, 7)]
-    assert result.value == pytest.approx(max(norms), rel=1e-3) and not result.certified
+    assert result.value == pytest.approx(max(norms), rel=1e-3)
+    assert not result.certified
 
 
 def test_a_decay_rate_holds_for_every_member():

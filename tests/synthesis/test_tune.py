@@ -32,7 +32,8 @@ def test_the_largest_integral_gain(name):
     assert result.value == pytest.approx(1 / Ki, rel=1e-3)
     assert 1.3999 < abs(1 / (1 + open_loop(result.parameters["C"], process))).max() <= 1.4
     assert list(result.goals) == ["gain from d to y", "sensitivity at u"]
-    assert result.active == (0, 1) and result.violations == (0.0,)
+    assert result.active == (0, 1)
+    assert result.violations == (0.0,)
 
 
 def test_numbers_serve_as_well_as_a_block():
@@ -45,7 +46,8 @@ def test_numbers_serve_as_well_as_a_block():
 def test_a_tuned_filter_does_not_become_a_second_integrator():
     loop, *goals = diagrams.largest_ki(G, ht.tunable("C", ht.PID()))
     gains = ht.tune(loop, *goals, starts=8).parameters["C"]
-    assert gains["Tf"] < 1 and min(gains.values()) > 0
+    assert gains["Tf"] < 1
+    assert min(gains.values()) > 0
 
 
 def test_wood_berry():
@@ -60,7 +62,9 @@ def test_a_cascade_meets_both_shapes():
     for L, crossover, value in zip((inner, outer), (2, 0.2), result.values, strict=True):
         peak = (np.hypot(crossover / W, abs(L) * W / crossover) / abs(1 + L)).max()
         assert peak / 10**0.1 == pytest.approx(value, rel=2e-3)
-    assert result.value < 0.87 and result.violations == (0, 0) and result.stable
+    assert result.value < 0.87
+    assert result.violations == (0, 0)
+    assert result.stable
 
 
 def test_an_opened_loop_leaves_its_block_alone():
@@ -80,7 +84,8 @@ def test_an_idle_integrator_inside_a_block_does_not_count():
 def test_a_loop_that_no_goal_closes_is_still_judged():
     blocks = {"x": (G, "u"), "y": (-5 / (s + 1), "x"), "v": "r - y"}
     result = ht.tune(ht.connect({"u": (PI, "v - x"), **blocks}), ht.LoopShape("u", 0.3, open="y"))
-    assert not result.stable and "with all its loops closed" in result.notes[0]
+    assert not result.stable
+    assert "with all its loops closed" in result.notes[0]
 
 
 @pytest.mark.parametrize(("problem", "level"), [("smith", 0.8551), ("decoupler", 1.2175)])
@@ -92,7 +97,8 @@ def test_published_levels(problem, level):
 def test_a_feedforward_cancels_a_disturbance(first):
     result = ht.tune(*diagrams.feedforward(first))
     assert result.parameters == pytest.approx({"k": -1.5, "h": 2.5}, rel=1e-6)
-    assert result.certified and result.upper < 1e-3
+    assert result.certified
+    assert result.upper < 1e-3
 
 
 def test_a_band_limits_the_gain_only_there():
@@ -110,7 +116,8 @@ def test_margins_hold_in_the_classical_sense():
     L = open_loop(result.parameters["C"])
     assert abs(1 / (1 + L) - 0.5).max() == pytest.approx((2.5 + 1) / (2.5 - 1) / 2, rel=1e-5)
     margins = ht.margins(-result.loop.transfer("u", "u", open="u"))
-    assert margins.gain >= 2.5 and margins.phase >= 40
+    assert margins.gain >= 2.5
+    assert margins.phase >= 40
 
 
 def test_variance_finds_the_regulator():
@@ -133,13 +140,15 @@ def test_a_controller_can_be_kept_stable():
     )
     result = ht.tune(loop, ht.Sensitivity("e"), goal)
     slowest = np.linalg.eigvals(result.parameters["C"]["A"]).real.max()
-    assert slowest <= -0.1 and goal.value(result.loop) == pytest.approx(-0.1 / slowest)
+    assert slowest <= -0.1
+    assert goal.value(result.loop) == pytest.approx(-0.1 / slowest)
 
 
 def test_goals_that_cannot_be_met_are_named():
     goals = [ht.Tracking("r", "y", 0.5, name="fast"), ht.Sensitivity("u", 1.2)]
     for result in (ht.tune(unity_loop(PI, G), *pair) for pair in [([], goals), goals[::-1]]):
-        assert max(result.violations) > 1 and "fast reaches" in result.notes[0]
+        assert max(result.violations) > 1
+        assert "fast reaches" in result.notes[0]
 
 
 def test_a_system_is_tuned_for_its_norm():
@@ -154,7 +163,8 @@ def test_a_system_is_tuned_for_its_norm():
 def test_the_options_of_design_apply():
     loop, goal = unity_loop(ht.tunable("C", ht.PID()), G), ht.Tracking("r", "y", 4)
     first = ht.tune(loop, goal, max_pole=5, decay_rate=0.1, starts=3)
-    assert first.parameters["C"]["Tf"] >= 0.2 and first.abscissa < -0.1
+    assert first.parameters["C"]["Tf"] >= 0.2
+    assert first.abscissa < -0.1
     assert first.settings == {"max_pole": 5, "decay_rate": 0.1, "starts": 3}
     with ThreadPoolExecutor(2) as pool:
         assert ht.tune(loop, goal, initial=first, starts=0, executor=pool).value <= first.value
@@ -164,7 +174,7 @@ def test_the_options_of_design_apply():
 def test_gradients_by_a_delay_are_exact(goal):
     h, k = ht.tunable("h", 0.7), ht.tunable("k", 0.8)
     loop = as_diagram(unity_loop(k * ht.delay(2 * h) + 0.3 * k * ht.delay(h + 0.1), G))
-    tuning = formulated([Aim([goal.demand(loop)], False)], loop.parameters, Request(), [])
+    tuning = formulated([Aim([goal.demand(loop)], None)], loop.parameters, Request(), [])
     merit = formulate(tuning.goals[0], tuning.request).plain_merit()
     names, x = list(tuning.space.members), np.array([0.75, 0.9])
 

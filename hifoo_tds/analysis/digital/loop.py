@@ -49,7 +49,7 @@ class SampledLoop:
         The same if w is held, which is the norm of the loop with the whole plant discretised by a
         zero-order hold. It also counts the failure to follow the steps in w.
     sensitivity : float
-        The peak of S at the measurements.
+        The peak of S at the measurements. After `tune` it is at the controls.
     gain_margin, gain_reduction_margin, phase_margin, delay_margin, disk_margin : float
         The smallest over the controls, each with the others closed; see `margins`. The phase is in
         degrees. The delay margin is a lag over its frequency, which neglects aliasing.
@@ -97,18 +97,26 @@ class SampledLoop:
         return replace(self, certified=False, notes=(*self.notes, *doubts)) if doubts else self
 
 
-def check_loop(plant: Plant, digital: Digital) -> SampledLoop:
-    """Check the loop ``u = +K y``. Its doubts are in the result, and are not warned of."""
+def check_loop(plant: Plant, digital: Digital, *, at_controls: bool = False) -> SampledLoop:
+    """Check the loop ``u = +K y``. Its doubts are in the result, and are not warned of.
+
+    S is taken at the measurements, or else `at_controls`.
+    """
     check_fit(plant, System(D=digital.D))
     check_size(plant)
     K = Recurrence.of(digital).system(digital.dt)
     check_states("controller", K.nstates, "outside its buffers")
     prepared = prepare(plant.system, warn=False)
     weighted = WeightedPlant(Plant.from_system(prepared.small, plant.nmeas, plant.ncon))
-    loop = _feedback_loop(control_path(weighted.feedback), K, digital.dt)
+    loop = _feedback_loop(control_path(weighted.feedback), K, digital.dt, at_controls)
     if loop.stable and all(plant.D11.shape):
         loop = _with_gains(loop, weighted, K)
     return loop.doubted([prepared.caveat] if prepared.caveat else [])
+
+
+def with_gains(loop: SampledLoop, weighted: WeightedPlant, digital: Digital) -> SampledLoop:
+    """Add the gains from w to z to a stable loop's figures, for any other plant on that loop."""
+    return _with_gains(loop, weighted, Recurrence.of(digital).system(digital.dt))
 
 
 def check_size(plant: Plant) -> None:
@@ -117,7 +125,7 @@ def check_size(plant: Plant) -> None:
         check_states("plant", plant.nstates, "for a sampled loop")
 
 
-def _feedback_loop(path: System, K: System, dt: float) -> SampledLoop:
+def _feedback_loop(path: System, K: System, dt: float, at_controls: bool) -> SampledLoop:
     """Find the stability and the margins of the loop round the `path` from u to y."""
     if difference_radius(normalized_form(path))[0] >= 1:
         cause = "the plant's neutral terms are not strongly stable, which no hold can change"
@@ -134,7 +142,8 @@ def _feedback_loop(path: System, K: System, dt: float) -> SampledLoop:
         cause = "y jumps at the samples, and the loop is not stable if y is read just before that"
         return SampledLoop(dt, False, notes=(cause,))
 
-    S = assemble.summed([_identity(G.noutputs), _closed(assemble.product(G, K))])
+    closed = -T if at_controls else _closed(assemble.product(G, K))
+    S = assemble.summed([_identity(closed.ninputs), closed])
     sensitivity = peak_gain(form_of(S), dt)
     doubts = _inaccuracy(error * sensitivity.value) + _open("the peak of S", sensitivity)
     if not error * sensitivity.value < _DECISIVE:

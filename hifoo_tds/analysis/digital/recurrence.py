@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.jit import Complex, Index, Real
+from ...kernels.jit import Complex, Real
 from ...model.delayed import DelayedMatrix
+from ...model.difference import Difference
 from ...model.digital import Digital
 from ...model.errors import InputError
 from ...model.reduction.elimination import cleaned, regular_inverse
@@ -43,16 +44,12 @@ class Recurrence(NamedTuple):
     @classmethod
     def of(cls, digital: Digital) -> Recurrence:
         """Take a digital system, and turn its buffers back into delays."""
-        n, whole = len(digital.A), np.block([[digital.A, digital.B], [digital.C, digital.D]])
-        source, age = _origins(whole[:n])
-        columns = np.flatnonzero(age == 0)
-        states = columns[columns < n]
-        whole = whole[np.r_[states, n : len(whole)]]
-        terms = (
-            (float(age[j]), np.outer(whole[:, j], columns == source[j]))
-            for j in np.flatnonzero(whole.any(axis=0))
-        )
-        return cls(DelayedMatrix.of(terms, (len(whole), len(columns))), len(states), len(states))
+        found = Difference.of(digital.A, digital.B, digital.C, digital.D)
+        shape = found.order + found.shape[0], found.order + found.shape[1]
+        lags, layers = np.unique(found.lags, return_inverse=True)
+        terms = np.zeros((len(lags), *shape))
+        np.add.at(terms, (layers, found.targets, found.sources), found.gains)
+        return cls(DelayedMatrix.of(zip(lags, terms, strict=True), shape), found.order, found.order)
 
     def response(self, angles: ArrayLike) -> Complex:
         """Return the transfer matrix at ``z = exp(j angles)``."""
@@ -133,19 +130,6 @@ def factored(terms: list[Real], shape: tuple[int, int]) -> tuple[Real, Real]:
         rest = cleaned(rest - change, size)
     U = np.reshape(columns, (len(rows), len(terms), shape[0])).transpose(1, 2, 0)
     return U, np.reshape(rows, (len(rows), shape[1]))
-
-
-def _origins(rows: Real) -> tuple[Index, Index]:
-    """For each column of ``[A B]``, find the one of which it is a late copy, and how late."""
-    n, own = len(rows), np.arange(rows.shape[1])
-    is_copy = np.zeros(len(own), bool)
-    is_copy[:n] = (np.count_nonzero(rows, axis=1) == 1) & (rows.sum(axis=1) == 1)
-    source, age = own.copy(), is_copy.astype(int)
-    source[is_copy] = np.nonzero(rows[is_copy[:n]])[1]
-    for _ in range(n.bit_length()):  # Each pass follows the copies twice as far.
-        source, age = source[source], age + age[source]
-    in_ring = is_copy[source]
-    return np.where(in_ring, own, source), np.where(in_ring, 0, age)
 
 
 def _solved(matrix: Real, n: int, nd: int) -> Real:

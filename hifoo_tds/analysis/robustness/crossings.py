@@ -131,6 +131,8 @@ class CrossingFinder:
         rests = np.minimum(turn**2 / 2, 2.0)[:, 1:, None, None]
         N = 1j * w[:, None, None] * self.mass - np.tensordot(factors, self.terms, 1)
         R = np.linalg.inv(N)
+        # The allowance for rounding is entrywise, which holds only after a step of refinement.
+        R += R @ (np.eye(N.shape[-1]) - N @ R)
         basis: Complex = np.eye(r, dtype=complex)[None]
         if diagonalize and r > 1:
             basis = np.linalg.eig(R[:, -r:, -r:])[1]

@@ -195,6 +195,16 @@ def loop_margins(loop: System) -> Margins:
     return Margins(bool(verdict), *nearest, *lists, disk, tuple(disks))
 
 
+def band_margins(T: SemiExplicitForm, top: float) -> tuple[LoopMargins, list[str]]:
+    """Return one stable loop's margins, and the doubts, if its T is mirrored at frequency `top`."""
+    channel = _Channel(T, T)  # The open loop serves only to bound the higher frequencies.
+    ends = channel.real.enclose(np.array([0.0, top]), np.zeros(2))
+    channel._record_real(ends.value[:, 0].real, ends.w)
+    channel._search_real(0.0, top)
+    channel._search_unit(0.0, top)
+    return channel.result(), channel.doubts
+
+
 class _Channel:
     """The search in one loop. Each margin is held as (value, frequency)."""
 

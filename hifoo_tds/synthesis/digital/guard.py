@@ -5,15 +5,14 @@ bilinear map turns the sampled plant into a continuous one, on which a controlle
 stability and the norms that it has in the sampled loop after Tustin's rule.
 """
 
-import numpy as np
-
 from ...analysis.digital.hold import zero_order_hold
 from ...analysis.norms.hinf import hinfnorm
 from ...analysis.weights import WeightedPlant
 from ...model.connect.loop import close_loop
 from ...model.controller import Controller
+from ...model.discrete import bilinear
+from ...model.discrete.system import DiscreteSystem
 from ...model.plant import Plant, control_path
-from ...model.reduction.elimination import regular_inverse
 from ...model.system import System
 from ...model.weighting import weighted_plant
 from ..goals import Goal
@@ -35,13 +34,12 @@ def sensitivity_guard(plant: Plant, dt: float, peak: float) -> Goal | None:
     model = zero_order_hold(_path(plant), dt).recurrence
     if model.nd + model.matrix.max_delay > _MOST_STATES:
         return None
-    G = model.digital(dt)
-    identity = np.eye(len(G.A))
-    if len(G.A) > _MOST_STATES or (R := regular_inverse(identity + G.A)) is None:
+    G = DiscreteSystem.from_digital(model.digital(dt))
+    try:
+        image = None if G.nstates > _MOST_STATES else bilinear.image(G)
+    except bilinear.NoImageError:
         return None
-    B, C = R @ G.B, G.C @ R
-    image = System(2 / dt * R @ (G.A - identity), 2 / dt * B, 2 * C, G.D - G.C @ B)
-    return Goal(_sensitivity(image), "hinf", bound=peak)
+    return None if image is None else Goal(_sensitivity(image), "hinf", bound=peak)
 
 
 def _path(plant: Plant) -> System:

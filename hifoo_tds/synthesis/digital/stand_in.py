@@ -40,7 +40,7 @@ def with_hold(plant: Plant, dt: float, caution: Caution) -> Plant:
 
 def with_pole_limit(request: Request, dt: float, caution: Caution) -> Request:
     """Return the request with a `max_pole`, unless it leaves the search no pole to choose."""
-    if request.order == 0 or not _has_free_poles(request.structure):
+    if request.order == 0 or not has_free_poles(request.structure):
         return request
     return replace(request, max_pole=min(caution.fastest / dt, request.max_pole or np.inf))
 
@@ -48,7 +48,7 @@ def with_pole_limit(request: Request, dt: float, caution: Caution) -> Request:
 def to_digital(controller: System, dt: float, gains: Mapping[str, Real]) -> Digital:
     """Discretise a controller. A PID, known by its `gains`, gets the rule of its usual form."""
     if is_pid(gains):
-        return tustin(controller, dt)
+        return replace(tustin(controller, dt), gains=dict(gains))
     return first_order_hold(controller, dt)
 
 
@@ -57,7 +57,8 @@ def is_pid(gains: Mapping[str, Real]) -> bool:
     return bool(gains) and gains.keys() <= {"Kp", "Ki", "Kd", "Tf"}
 
 
-def _has_free_poles(structure: Structure | None) -> bool:
+def has_free_poles(structure: Structure | None) -> bool:
+    """Whether the search can move a pole of such a controller."""
     if isinstance(structure, PID):
         return "D" in structure.terms.upper() and structure.filter_time is None
     return not isinstance(structure, Pattern) or bool(np.isnan(numbers("A", structure.A)).any())

@@ -22,7 +22,10 @@ from ..structures.view import View
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """The objective `kind` of ``weight * system``, times `factor`. It is met up to 1."""
+    """The objective `kind` of ``weight * system``, times `factor`. It is met up to 1.
+
+    The last two fields say whether loops were opened for it, and whether it is a plain bound on S.
+    """
 
     name: str
     kind: type[Objective]
@@ -30,11 +33,13 @@ class Demand:
     factor: float = 1.0
     weight: System | None = None
     band: Band = WHOLE_AXIS
+    has_cuts: bool = False
+    is_sensitivity: bool = False
 
     @cached_property
     def weighted(self) -> System:
         """The system with its weight."""
-        return self.system if self.weight is None else assemble.product(self._filter, self.system)
+        return self.with_weight(self.system)
 
     def objective(self, plant: Plant, bound: float | None, view: View | None) -> Objective:
         """Return the demand on a plant whose closed loop is the weighted system."""
@@ -44,11 +49,10 @@ class Demand:
     def value(self) -> float:
         """Return the checked value, with any open blocks at their nominal values."""
         T = getattr(self.system, "nominal", self.system)
-        (p, m), W = T.shape, System(D=np.eye(T.noutputs)) if self.weight is None else self._filter
+        p, m = T.shape
         # With the system between u and y, the checks can tell it from its weight.
-        outputs = assemble.diagonal([W, System(D=np.eye(p))])
         both = assemble.with_gains(np.tile(np.eye(p), (2, 1)), T, np.tile(np.eye(m), 2))
-        goal = self.objective(Plant.from_system(assemble.product(outputs, both), p, m), None, None)
+        goal = self.objective(Plant.from_system(self.with_weight(both), p, m), None, None)
         feedback = FeedbackLoop(goal.weighted.feedback, Controller(D=np.zeros((m, p))))
         if not feedback.verdict:
             doubts = [str(feedback.verdict)] * (feedback.verdict.verdict == "undecided")
@@ -59,6 +63,13 @@ class Demand:
         if doubts:
             warn_of_doubt(f"{self.name}: {'; '.join(doubts)}", stacklevel=3)
         return float(value)
+
+    def with_weight(self, system: System) -> System:
+        """Return a system whose first outputs are this demand's, with the weight on those."""
+        if self.weight is None:
+            return system
+        rest = System(D=np.eye(system.noutputs - self.system.noutputs))
+        return assemble.product(assemble.diagonal([self._filter, rest]), system)
 
     @property
     def _filter(self) -> System:

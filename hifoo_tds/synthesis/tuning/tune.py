@@ -1,6 +1,6 @@
 """From demands on open systems to values for their tunable blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.controller import Controller, explicit_controller
 from ...model.errors import InputError
+from ...model.open.diagram import Diagram
 from ...model.open.parameters import Block, Parameter, Tunable, Uncertain, Values, checked
 from ...model.plant import Plant
 from ...model.system import System
@@ -15,6 +16,7 @@ from ..multistart.growth import with_order
 from ..objectives import Objective
 from ..request import Request
 from ..result import Design
+from ..robust import robust_search
 from ..structures.blocks import Blocks
 from ..structures.patterns import Bound
 from ..structures.scaling import Scaling
@@ -24,10 +26,10 @@ from .ports import opened, viewed
 
 
 class Aim(NamedTuple):
-    """One goal: its demand on each of the diagrams, and whether it is a constraint."""
+    """One goal: its demand on each of the diagrams, and its bound if it is a constraint."""
 
     demands: Sequence[Demand]
-    is_bound: bool
+    bound: float | None
 
 
 class Tuning(NamedTuple):
@@ -68,6 +70,32 @@ class Tuning(NamedTuple):
         )
 
 
+class Job(NamedTuple):
+    """A tuning as it was asked for. Each goal makes its demand of any diagram.
+
+    The number of `starts` waits outside the request, as first values may allow it to be 0.
+    """
+
+    goals: Sequence[Callable[[Diagram], Demand]]
+    parameters: Mapping[str, Parameter]
+    request: Request
+    initial: Sequence[Values]
+    starts: int | None
+
+    def solved(self, diagrams: Sequence[Diagram], bounds: Sequence[float | None]) -> Design:
+        """Tune these diagrams, with one bound or None for each goal."""
+        pairs = zip(self.goals, bounds, strict=True)
+        aims = [Aim(list(map(goal, diagrams)), bound) for goal, bound in pairs]
+        tuning = formulated(aims, self.parameters, self.request, self.initial)
+        found = robust_search(tuning.goals, replace(tuning.request, starts=self.starts))
+        return replace(tuning.described(found), settings=self.settings)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        counted = {} if self.starts is None else {"starts": int(self.starts)}
+        return self.request.settings() | counted
+
+
 def formulated(
     aims: Sequence[Aim],
     parameters: Mapping[str, Parameter],
@@ -87,12 +115,12 @@ def formulated(
         ends = {n: getattr(space.scaling, n) for n in ("low", "high", "loop_low", "loop_high")}
         return replace(scaling_for(plant), **ends)
 
-    def objective(demand: Demand, is_bound: bool) -> Objective:
+    def objective(demand: Demand, bound: float | None) -> Objective:
         if (found := viewed(loops[demand], space, scaling_of)) is None:
             raise _untouched(demand)
-        return demand.objective(found[0], 1.0 if is_bound else None, found[1])
+        return demand.objective(found[0], bound, found[1])
 
-    goals = [[objective(demand, aim.is_bound) for demand in aim.demands] for aim in aims]
+    goals = [[objective(demand, aim.bound) for demand in aim.demands] for aim in aims]
     whole = [start for start in starts if space.members.keys() <= start.keys()]
     controllers = tuple(_joint(space, start) for start in whole)
     request = replace(request, structure=Bound(space), strictly_proper=False, initial=controllers)
