@@ -116,7 +116,7 @@ PROMISE = Design(ht.Controller(D=1), "hinf", 1, 1, 1, 0, -1, True, True, (1.0,),
 def scripted(*gains):
     """Return attempts whose stand-ins promise 1, and whose sampled loops have these gains."""
 
-    def attempt(caution):
+    def attempt(caution, bounds):
         gain = gains[CAUTIONS.index(caution)]
         if isinstance(gain, BaseException):
             raise gain
@@ -137,7 +137,7 @@ def scripted(*gains):
     ],
 )
 def test_the_best_stable_attempt_wins(gains, best, notes):
-    result = with_rising_caution(scripted(*gains))
+    result = with_rising_caution(scripted(*gains), [None])
     assert (result.sampled.gain, len(result.notes)) == (best, notes)
 
 
@@ -147,4 +147,4 @@ def test_the_best_stable_attempt_wins(gains, best, notes):
 )
 def test_an_unstable_attempt_is_never_returned(gains, error):
     with pytest.raises(error):
-        with_rising_caution(scripted(*gains))
+        with_rising_caution(scripted(*gains), [None])
