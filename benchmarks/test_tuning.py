@@ -1,11 +1,14 @@
 """Published block diagrams and uncertain processes, with default options on ten seeds."""
 
+from concurrent.futures import ProcessPoolExecutor
 from time import perf_counter
 
 import numpy as np
 import pytest
 
 import hifoo_tds as ht
+from benchmarks import problems
+from benchmarks.brute_force import best_pi
 from tests import diagrams
 
 SEEDS = range(10)
@@ -78,3 +81,29 @@ def test_robust_smith_predictor(on_each_seed):
     loop = diagrams.predictor(diagrams.uncertain_process())
     results = on_each_seed(tuning([loop, ht.Gain("y", "y", weight=diagrams.SMITH_WEIGHT)]), 5)
     assert all(result.upper <= 1.01 * result.lower for result in results)
+
+
+def pi_ratio(seed):
+    """Return the tuned level over that of brute force, for a process on which nothing was tuned."""
+    (G, rate), bound = problems.random_process(np.random.default_rng([seed, 7])), 1.4
+    weight = 1 / (diagrams.s + 1e-5 * rate) / (300 / rate * diagrams.s + 1)
+    best = best_pi(lambda z: G(z).ravel(), rate, bound, lambda z: weight(z).ravel())[0]
+    loop = diagrams.unity_loop(ht.tunable("C", ht.PID("PI")), G)
+    result = ht.tune(loop, ht.Gain("d", "y", weight=weight), ht.Sensitivity("u", bound), workers=1)
+    return np.inf if any(result.violations) else result.value / best
+
+
+def order_ratio(seed):
+    """Return the level of a tuned block over that of `design`, which grows the order."""
+    plant, order = problems.random_delay_plant(seed)
+    block = ht.tunable("K", order, shape=(plant.ncon, plant.nmeas))
+    return ht.tune(ht.close_loop(plant, block), workers=1).value / ht.design(plant, order).value
+
+
+@pytest.mark.filterwarnings("ignore::hifoo_tds.AccuracyWarning")
+@pytest.mark.parametrize(("ratio", "share"), [(pi_ratio, 1.0), (order_ratio, 0.95)])
+def test_fresh_problems(benchmark, figure, ratio, share):
+    with ProcessPoolExecutor() as pool:
+        ratios = benchmark.pedantic(lambda: np.array(list(pool.map(ratio, range(1, 200, 2)))))
+    figure(f"{np.sum(ratios <= 1.005)} of {len(ratios)} within 0.5%; the worst {ratios.max():.4f}")
+    assert np.mean(ratios <= 1.005) >= share
