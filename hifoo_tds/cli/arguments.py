@@ -106,6 +106,7 @@ def _design(add: Any) -> None:
         help="how the search evaluates the norm; the second is the paper's (default: cached)",
     )
     add("--workers", type=_integer(1), metavar="N", help="the number of starts to run at once")
+    add("--limit", action="store_true", help="say how much better any controller could at most be")
     add("--out", metavar="K.mat", help="save the result for MATLAB, Octave or another run")
     add("--report", metavar="FILE.html", help="write a page with the verdict and the plots")
 

@@ -15,6 +15,7 @@ from typing import Any
 
 import hifoo_tds as ht
 
+from ..analysis.limit.bound import Limit
 from ..io.formats.atomic import check_writable, descriptor, is_stream
 from ..io.formats.reading import existing_file
 from ..model.errors import InputError
@@ -37,6 +38,7 @@ def run(options: Namespace) -> Status:
             "plant has none. Give it B1 and C1 beside B2 and C2, leave some inputs and outputs "
             "outside --ncon and --nmeas, or use --objective abscissa"
         )
+    limit = _limit(options, plants) if options.limit else None
     if len(plants) > 1:
         tell(f"designing one controller for the worst of {len(plants)} plants")
     with progress_line() as progress:
@@ -60,11 +62,11 @@ def run(options: Namespace) -> Status:
     with _uninterrupted():
         succeeded = _save(result, options.out)
     if options.json:
-        show_json(_fields(result))
+        show_json(_fields(result) | ({"limit": _limit_fields(limit, result)} if limit else {}))
     elif _takes_standard_output(options):
-        tell(repr(result))
+        tell(_summary(result, limit))
     else:
-        show(repr(result))
+        show(_summary(result, limit))
     if options.report is not None:
         succeeded &= _report(result, options.report, plants)
     if result.stopped == "interrupted":
@@ -75,6 +77,29 @@ def run(options: Namespace) -> Status:
         tell("error: the controller does not meet its bounds")
         return Status.FAILED
     return Status.DONE if succeeded else Status.FAILED
+
+
+def _limit(options: Namespace, plants: list[ht.Plant]) -> Limit:
+    if options.objective != "hinf":
+        raise InputError(f"--limit: expected --objective hinf, found {options.objective}")
+    try:
+        return ht.performance_limit(plants)
+    except InputError as error:
+        raise InputError(f"--limit: {error}") from None
+
+
+def _summary(result: Any, limit: Limit | None) -> str:
+    lines = [repr(result)]
+    if limit is not None:
+        lines.append(f"  limit: {limit.compare(result.value)}")
+        lines.append(f"    assumes: {limit.assumptions}")
+        lines += [f"    note: {note}" for note in limit.notes]
+    return "\n".join(lines)
+
+
+def _limit_fields(limit: Limit, result: Any) -> dict[str, Any]:
+    words = {"assumptions": limit.assumptions, "summary": limit.compare(result.value)}
+    return dataclasses.asdict(limit) | words
 
 
 def _is_bare_name(path: str) -> bool:

@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
+from ..analysis.limit.bound import Limit
 from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum.roots import find_roots
 from ..analysis.time.simulation import unit_response
 from ..io.convert import SystemLike
 from ..model.errors import InputError
 from ..model.transfer.tuples import is_lti_tuple
+from ..synthesis.goals import check_number
 from ..synthesis.result import Design
 from .canvas import ALERT, GREY, Axes, axes, channel, finish
 from .notebook import objective_title
 
 _STEP_TOL = 1e-5  # Far finer than a drawn line.
+_SAME_LEVEL = 1e-4  # Far above the error of a checked norm.
 
 
 def plot_roots(
@@ -99,7 +102,9 @@ def plot_convergence(design: Design, ax: Axes | None = None) -> Axes:
     return finish(ax, "evaluations", objective_title(design))
 
 
-def plot_orders(designs: Sequence[Design], ax: Axes | None = None) -> Axes:
+def plot_orders(
+    designs: Sequence[Design], ax: Axes | None = None, *, limit: Limit | float | None = None
+) -> Axes:
     """Plot the level that was reached against the controller's order.
 
     Parameters
@@ -107,6 +112,8 @@ def plot_orders(designs: Sequence[Design], ax: Axes | None = None) -> Axes:
     designs : sequence of design results
         Such as those from `sweep_orders`.
     ax : matplotlib Axes, optional
+    limit : what `performance_limit` returns, or a number, optional
+        Drawn as a floor. The legend says how far the best design is above it at most.
 
     Returns
     -------
@@ -114,11 +121,30 @@ def plot_orders(designs: Sequence[Design], ax: Axes | None = None) -> Axes:
     """
     _require_designs("designs", designs)
     orders, values = zip(*sorted((d.controller.order, d.value) for d in designs), strict=True)
+    floor = None if limit is None else _checked_limit(limit, designs)
     ax = axes(ax)
     ax.plot(orders, values, "o-")
     ax.set_xticks(orders)
-    _scale_values(ax, values)
+    if floor is not None:
+        label = floor.compare(min(values)).replace(": ", ":\n")
+        label += " (the limit may be weak)" * bool(floor.notes and floor.value)
+        ax.axhline(floor.value, color=GREY, ls="--", lw=1, label=label)
+    _scale_values(ax, values if floor is None else [*values, floor.value])
     return finish(ax, "controller order", objective_title(designs[0]))
+
+
+def _checked_limit(limit: Limit | float, designs: Sequence[Design]) -> Limit:
+    if not isinstance(limit, Limit):
+        check_number("limit", limit, least=0)
+        limit = Limit(float(limit))
+    if others := sorted({d.objective for d in designs} - {"hinf"}):
+        raise InputError(f"limit: expected designs that minimise 'hinf', found {others[0]!r}")
+    if limit.value > (best := min(d.value for d in designs)) * (1 + _SAME_LEVEL):
+        raise InputError(
+            f"limit: expected that of the designs' plant, found {limit.value:.6g}, which is above "
+            f"the level {best:.6g} that one of them reaches"
+        )
+    return limit
 
 
 def _require_designs(name: str, designs: Any) -> None:
