@@ -6,20 +6,43 @@ import numpy as np
 
 import hifoo_tds as ht
 
-from .inputs import chosen_system
+from .inputs import chosen_loop, chosen_system, with_tolerance
 from .terminal import Status, show, show_json
 
 _NORM_FIELDS = ("value", "frequency", "lower", "upper", "closed", "peak_gain", "peak_frequency")
+_WORST_FIELDS = ("value", "frequency", "lower", "upper", "closed", "stable", "notes", "at")
+
+
+class _Default(float):
+    """A number that the user did not give."""
+
+
+DEFAULT_TOL = _Default(1e-6)
 
 
 def norm(options: Namespace) -> Status:
     """Print the strong H-infinity norm, with its bounds."""
-    result = ht.hinfnorm(chosen_system(options), method=options.method, tol=options.tol)
+    if options.delay_tolerance is not None:
+        return _worst_case(options)
+    result = ht.hinfnorm(chosen_system(options), method=options.method, tol=float(options.tol))
     if options.json:
         fields = {name: getattr(result, name) for name in _NORM_FIELDS}
         show_json(fields | {"stable": bool(result.stability), "notes": result.notes})
     else:
         show(repr(result))
+    return Status.DONE
+
+
+def _worst_case(options: Namespace) -> Status:
+    if options.method != "bracket":
+        raise ht.InputError(f"--delay-tolerance: expected --method bracket, found {options.method}")
+    model, controller = chosen_loop(options)
+    given = {} if isinstance(options.tol, _Default) else {"tol": options.tol}
+    worst = ht.worst_case(with_tolerance(model, options.delay_tolerance), controller, **given)
+    if options.json:
+        show_json({name: getattr(worst, name) for name in _WORST_FIELDS})
+    else:
+        show(repr(worst))
     return Status.DONE
 
 

@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
@@ -64,6 +65,11 @@ def _seed(add: Any) -> None:
     add("--seed", type=_integer(0), default=0, metavar="S", help="for the starts (default: 0)")
 
 
+def _tolerance(add: Any, effect: str) -> None:
+    summary = f"let each delay be off by this share, such as 20%% or 0.2, and {effect}"
+    add("--delay-tolerance", type=_share, metavar="SHARE", help=summary)
+
+
 def _design(add: Any) -> None:
     _model(add)
     add(
@@ -95,6 +101,8 @@ def _design(add: Any) -> None:
         metavar="SHARE",
         help="give up this share of the level for less gain",
     )
+    _tolerance(add, "minimise the worst case")
+    add("--sample-time", type=_positive, metavar="T", help="design a digital controller")
     add("--initial", metavar="K.mat", help="start from this controller or saved result")
     add("--starts", type=_integer(0), metavar="N", help="the number of starts besides --initial")
     _seed(add)
@@ -109,6 +117,7 @@ def _design(add: Any) -> None:
     add("--limit", action="store_true", help="say how much better any controller could at most be")
     add("--out", metavar="K.mat", help="save the result for MATLAB, Octave or another run")
     add("--report", metavar="FILE.html", help="write a page with the verdict and the plots")
+    add("--c-file", metavar="FILE.c", help="write the digital controller as C")
 
 
 def _norm(add: Any) -> None:
@@ -119,7 +128,13 @@ def _norm(add: Any) -> None:
         default="bracket",
         help="the second is the paper's (default: bracket)",
     )
-    add("--tol", type=_number, default=1e-6, help="relative width of the bounds (default: 1e-6)")
+    add(
+        "--tol",
+        type=_number,
+        default=analyse.DEFAULT_TOL,
+        help="relative width of the bounds (default: 1e-6, or 0.01 for a worst case)",
+    )
+    _tolerance(add, "give the worst case")
 
 
 def _roots(add: Any) -> None:
@@ -153,6 +168,22 @@ def _number(word: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected a finite number, found {word!r}")
+
+
+def _positive(word: str) -> float:
+    if _number(word) <= 0:
+        raise argparse.ArgumentTypeError(f"expected a number above 0, found {word!r}")
+    return float(word)
+
+
+def _share(word: str) -> float:
+    with suppress(ValueError):
+        share = float(word.removesuffix("%")) / (100 if word.endswith("%") else 1)
+        if 0 < share <= 1:
+            return share
+    raise argparse.ArgumentTypeError(
+        f"expected a share above 0 and up to 100%, written as 20% or 0.2, found {word!r}"
+    )
 
 
 def _version() -> str:

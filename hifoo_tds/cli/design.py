@@ -8,8 +8,9 @@ import sys
 import tempfile
 import threading
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..io.formats.atomic import check_writable, descriptor, is_stream
 from ..io.formats.reading import existing_file
 from ..model.errors import InputError
 from ..report.page import write_report
-from .inputs import input_file
+from .inputs import input_file, with_tolerance
 from .terminal import Status, progress_line, show, show_json, tell
 
 
@@ -38,11 +39,16 @@ def run(options: Namespace) -> Status:
             "plant has none. Give it B1 and C1 beside B2 and C2, leave some inputs and outputs "
             "outside --ncon and --nmeas, or use --objective abscissa"
         )
+    is_digital = options.sample_time is not None or not isinstance(plants[0], ht.Plant)
+    if options.c_file is not None and not is_digital:
+        raise InputError("--c-file needs a digital controller: add --sample-time T")
+    if options.delay_tolerance is not None:
+        plants = [with_tolerance(plant, options.delay_tolerance) for plant in plants]
     limit = _limit(options, plants) if options.limit else None
     if len(plants) > 1:
         tell(f"designing one controller for the worst of {len(plants)} plants")
     with progress_line() as progress:
-        result = ht.design(
+        result: Any = ht.design(
             plants,
             options.order,
             structure=ht.PID(options.pid) if options.pid else None,
@@ -55,12 +61,15 @@ def run(options: Namespace) -> Status:
             decay_rate=options.decay_rate,
             slack=options.slack,
             max_pole=options.max_pole,
+            sample_time=options.sample_time,
             method=options.method,
             workers=options.workers,
             progress=progress,
         )
     with _uninterrupted():
         succeeded = _save(result, options.out)
+        if options.c_file is not None:
+            succeeded &= _write(options.c_file, "the C file", result.digital.save_c)
     if options.json:
         show_json(_fields(result) | ({"limit": _limit_fields(limit, result)} if limit else {}))
     elif _takes_standard_output(options):
@@ -68,18 +77,21 @@ def run(options: Namespace) -> Status:
     else:
         show(_summary(result, limit))
     if options.report is not None:
-        succeeded &= _report(result, options.report, plants)
+        succeeded &= _write(options.report, "the report", partial(write_report, result, plants))
     if result.stopped == "interrupted":
         return Status.INTERRUPTED
     if not result.converged:
         tell("warning: the search did not converge, so a better controller may be near")
+    if result.sampled is not None and not result.sampled.stable:
+        tell("error: the sampled loop was not shown to be stable")
+        return Status.FAILED
     if any(result.violations):
         tell("error: the controller does not meet its bounds")
         return Status.FAILED
     return Status.DONE if succeeded else Status.FAILED
 
 
-def _limit(options: Namespace, plants: list[ht.Plant]) -> Limit:
+def _limit(options: Namespace, plants: list[Any]) -> Limit:
     if options.objective != "hinf":
         raise InputError(f"--limit: expected --objective hinf, found {options.objective}")
     try:
@@ -106,8 +118,12 @@ def _is_bare_name(path: str) -> bool:
     return not (Path(path).suffix or os.path.isdir(path) or is_stream(path))
 
 
+def _outputs(options: Namespace) -> dict[str, str | None]:
+    return {"--out": options.out, "--report": options.report, "--c-file": options.c_file}
+
+
 def _takes_standard_output(options: Namespace) -> bool:
-    return any(path and descriptor(path) == 1 for path in (options.out, options.report))
+    return any(path and descriptor(path) == 1 for path in _outputs(options).values())
 
 
 def _check_outputs(options: Namespace, plant_file: Path) -> None:
@@ -116,7 +132,7 @@ def _check_outputs(options: Namespace, plant_file: Path) -> None:
     if options.out and descriptor(options.out) == 1 and sys.stdout.isatty():
         raise InputError("--out: a MAT file is not for a terminal. Redirect it, or name a file")
     taken = {"the plant's file": plant_file}
-    for option, path in (("--out", options.out), ("--report", options.report)):
+    for option, path in _outputs(options).items():
         if path is not None:
             for role, other in taken.items():
                 if _same_file(os.path.expanduser(path), other):
@@ -159,13 +175,13 @@ def _save(result: Any, path: str | None) -> bool:
     return path is None
 
 
-def _report(result: Any, path: str, plants: list[ht.Plant]) -> bool:
+def _write(path: str, title: str, writer: Callable[[str], object]) -> bool:
     try:
-        write_report(result, plants, path)
+        writer(path)
     except (OSError, InputError) as error:
         tell(f"error: cannot write {path}: {getattr(error, 'strerror', error)}")
         return False
-    tell(f"wrote the report {path}")
+    tell(f"wrote {title} {path}")
     return True
 
 

@@ -3,12 +3,15 @@
 import os
 from argparse import Namespace
 from pathlib import Path
+from typing import Any, cast
 
 from ..api.analysis import close_loop
 from ..io.convert import plant_for
 from ..io.formats.reading import existing_file
 from ..io.loading import EXAMPLES, load_controller, load_plant, load_system
 from ..model.errors import InputError
+from ..model.open.delays import with_uncertain_delays
+from ..model.plant import Plant
 from ..model.system import System
 
 
@@ -22,13 +25,30 @@ def input_file(word: str) -> Path:
 
 def chosen_system(options: Namespace) -> System:
     """Return the loop closed with ``--controller``, or else the file's system from w to z."""
+    model, controller = chosen_loop(options)
+    return model if controller is None else close_loop(model, controller)
+
+
+def with_tolerance(model: Any, share: float) -> Any:
+    """Return the system or plant with every delay uncertain."""
+    if not isinstance(model, System | Plant):
+        raise InputError(
+            "--delay-tolerance: expected a continuous-time model, found a discrete one"
+        )
+    try:
+        return with_uncertain_delays(cast(Any, model), share)
+    except InputError as error:
+        raise InputError(f"--delay-tolerance: {error}") from None
+
+
+def chosen_loop(options: Namespace) -> tuple[Any, Any]:
+    """Return the plant and ``--controller``, or else the file's system from w to z and None."""
     path, variable = input_file(options.file), options.variable
     counts = {"nmeas": options.nmeas, "ncon": options.ncon}
     if options.controller is None:
-        split = any(counts.values())
-        return (
-            load_plant(path, variable, **counts).open_loop if split else load_system(path, variable)
-        )
+        if any(counts.values()):
+            return load_plant(path, variable, **counts).open_loop, None
+        return load_system(path, variable), None
     controller = load_controller(options.controller)
     try:
         plant = load_plant(path, variable, **counts)
@@ -40,4 +60,4 @@ def chosen_system(options: Namespace) -> System:
     takes_all = plant.D11.shape == (0, 0) and not any(counts.values())
     if takes_all and controller.system.shape != (plant.ncon, plant.nmeas):
         plant = plant_for(plant.system, controller)
-    return close_loop(plant, controller)
+    return plant, controller

@@ -1,5 +1,6 @@
 """What the command shows: results on standard output, and all else on standard error."""
 
+import dataclasses
 import json
 import math
 import shutil
@@ -101,6 +102,8 @@ def _safe(text: str) -> str:
 def _strict(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, dict):
         return {name: _strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
