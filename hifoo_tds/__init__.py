@@ -36,6 +36,7 @@ from .api.judging import (
     step_info,
     step_response,
 )
+from .api.limit import performance_limit
 from .api.modelling import append, augw, block, feedback, mixsyn, parallel, series
 from .api.reduction import minreal
 from .api.sampling import discretize, sampled_loop
@@ -115,6 +116,7 @@ __all__ = [
     "minreal",
     "mixsyn",
     "parallel",
+    "performance_limit",
     "plot_bode",
     "plot_convergence",
     "plot_nyquist",

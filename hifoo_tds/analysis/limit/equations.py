@@ -22,10 +22,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...kernels.jit import Complex, Index, Real
+from ...model.connect.paths import reached
 from ...model.delayed import DelayedMatrix
 from ...model.plant import Plant
 from ..forms.limits import EPS, TINY
-from ..weights import reached
 
 ROUNDING = 16 * EPS  # The allowance for a sum of products, beside the sum of their moduli.
 # The same in long doubles, where the processor has them. A stiff weight cancels many digits.

@@ -15,11 +15,11 @@ from scipy import sparse
 
 from ...kernels.jit import Complex, Index, Real
 from ...model.connect.assemble import transposed
+from ...model.connect.paths import reached
 from ...model.delayed import DelayedMatrix
 from ...model.plant import Plant
 from ...model.reduction.elimination import regular_inverse
 from ...model.system import System
-from ..weights import reached
 
 _DEGREES, _MOST_MOTIONS = 16, 96  # For each input, and in all.
 _LAYER_TERMS = 8  # Times the root of rate times length: the terms that resolve a fast mode.
