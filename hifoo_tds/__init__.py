@@ -1,7 +1,6 @@
 """Fixed-order H-infinity controller design for time-delay systems."""
 
 from . import _startup  # noqa: F401  # It must come first.
-from .analysis.digital.loop import SampledLoop
 from .analysis.norms.hinf import Norm
 from .analysis.spectrum.roots import Roots
 from .analysis.spectrum.stability import Stability
@@ -80,7 +79,6 @@ __all__ = [
     "Plant",
     "Progress",
     "Roots",
-    "SampledLoop",
     "SearchOptions",
     "Sensitivity",
     "Stability",

@@ -74,7 +74,7 @@ def names():
             if (
                 inspect.isclass(result)
                 and is_ours(result)
-                and result.__name__ not in module.__all__
+                and getattr(module, result.__name__, None) is not result
             ):
                 found[f"{path}()"] = attributes(result)
     return found

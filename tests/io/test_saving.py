@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 import hifoo_tds as ht
+from hifoo_tds.analysis.digital.loop import SampledLoop
 from hifoo_tds.io import read_mat, read_result, save_result, write_mat
 from hifoo_tds.model.digital import Digital
 from hifoo_tds.synthesis.result import Design
@@ -62,12 +63,12 @@ TUNED = dataclasses.replace(
     goals={"z: S at u": 1.25, "a: |r -> e|": 0.5},
     worst={"dead time": 93.9},
     digital=Digital(*np.array([0.5, 0.1, -0.2, 0.3]).reshape(4, 1, 1), 0.25),
-    sampled=ht.SampledLoop(0.25, True, *np.arange(1.0, 9), np.inf, (1.5, np.nan), False, ("ξ",)),
+    sampled=SampledLoop(0.25, True, *np.arange(1.0, 9), np.inf, (1.5, np.nan), False, ("ξ",)),
 )
 STATIC = dataclasses.replace(
     BARE,
     digital=Digital(np.zeros((0, 0)), np.zeros((0, 2)), np.zeros((1, 0)), np.ones((1, 2)), 1.0),
-    sampled=ht.SampledLoop(1.0, True),
+    sampled=SampledLoop(1.0, True),
 )
 
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import cont2discrete
 
 import hifoo_tds as ht
+from hifoo_tds.analysis.digital.loop import SampledLoop
 from hifoo_tds.synthesis.digital.retries import with_rising_caution
 from hifoo_tds.synthesis.digital.stand_in import CAUTIONS
 from hifoo_tds.synthesis.result import Design
@@ -120,7 +121,7 @@ def scripted(*gains):
         gain = gains[CAUTIONS.index(caution)]
         if isinstance(gain, BaseException):
             raise gain
-        return replace(PROMISE, sampled=ht.SampledLoop(1, gain < np.inf, gain, values=(gain,)))
+        return replace(PROMISE, sampled=SampledLoop(1, gain < np.inf, gain, values=(gain,)))
 
     return attempt
 
