@@ -1,4 +1,8 @@
-"""Branch and bound: boxes that cover a region, and are cut until their bounds are low enough."""
+"""Branch and bound: boxes that cover a region, and are cut until their bounds are low enough.
+
+A resonance whose frequency is uncertain is a narrow ridge that runs across the axes. Upright boxes
+there would have to be as small as its damping on every side, so they are sheared to follow it.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +18,16 @@ from .form import UncertainForm
 from .regions import Line, Tail
 
 _RESOLUTION = 1e-13  # A side this short beside its centre is not cut again.
-_BATCH_ENTRIES = 2**17  # Of the tangents of one batch, which should stay in the cache.
+_BATCH_WORK = 2**18  # In the units of `_work`. One batch should stay in the cache.
 _FEW = 48  # A batch of fewer boxes costs little more than its calls, so each is cut more often.
 _FIRST_ROUND = 256  # Boxes to cut between two sortings. It grows, so that sorting stays cheap.
 _FAR = 8.0  # A box whose excess is this many times too large needs more than one cut.
+# A box is sheared if a root is so many times nearer than the origin, along the axes that leave
+# less than this share of their effect, and if they move the root by this much beside its width.
+_RESONANT, _UNEXPLAINED, _WIDER = 8.0, 0.4, 1.5
 _OCTAVES_BELOW = 3  # The first cut of the frequencies lies so far under the slowest rate.
-# The default budget, in entries of the tangents: about ten seconds. Each box has an overhead.
-_WORK, _OVERHEAD = 3e8, 700
+_WORK = 3.5e8  # The default budget: about ten seconds.
+_OVERHEAD = 700  # The work for a box of the smallest system.
 
 
 @dataclass
@@ -32,21 +39,23 @@ class Budget:
     @classmethod
     def of(cls, form: UncertainForm, boxes: int | None) -> Budget:
         """Return the budget asked for, or else one that suits the system's size."""
-        if boxes is None:
-            boxes = int(_WORK / (_OVERHEAD + (2 + len(form.parameters)) * form.terms[0].size))
-        return cls(boxes)
+        return cls(int(_WORK / _work(form, 1 + len(form.parameters))) if boxes is None else boxes)
 
 
 class Boxes(NamedTuple):
-    """Boxes, with the fields of their `Enclosure`."""
+    """Boxes as in `Jet.coordinates`, with the fields of their `Enclosure`."""
 
     centres: Real
     radii: Real
+    shear: Real
     upper: Real
     estimate: Real
     corner: Real
     noise: Real
     blame: Real
+    nearness: Real
+    tilt: Real
+    unexplained: Real
 
     def chosen(self, index: Any) -> Boxes:
         """Select boxes."""
@@ -55,7 +64,9 @@ class Boxes(NamedTuple):
     @property
     def tops(self) -> Real:
         """The corners at which the gain seems highest."""
-        return self.centres + self.corner * self.radii
+        steps = self.corner * self.radii
+        steps[:, 0] += (self.shear * steps).sum(axis=1)
+        return self.centres + steps
 
 
 class Cover:
@@ -68,9 +79,9 @@ class Cover:
         low, high = np.r_[form.low, [-np.pi] * phases], np.r_[form.high, [np.pi] * phases]
         low = np.column_stack([edges[:-1], np.tile(low, (len(edges) - 1, 1))])
         high = np.column_stack([edges[1:], np.tile(high, (len(edges) - 1, 1))])
-        self._widths = (high - low)[0]
+        self._widths, self._ends = (high - low)[0], (edges[0], edges[-1])
         self._settled = 0.0
-        self.boxes = self.newest = self._bounded((low + high) / 2, (high - low) / 2)
+        self.boxes = self.newest = self._bounded((low + high) / 2, (high - low) / 2, 0 * low)
 
     @property
     def upper(self) -> float:
@@ -93,19 +104,22 @@ class Cover:
             return False
         high = high[np.argsort(-boxes.upper[high], kind="stable")[:most]]
         done[high] = True
-        self.newest = self._bounded(*_pieces(boxes.chosen(high), level))
+        parents = boxes.chosen(high)
+        if isinstance(self.region, Line) and not self.region.origin:
+            parents = _sheared(parents, *self._ends)
+        self.newest = self._bounded(*_pieces(parents, level))
         self.boxes = Boxes(*map(np.concatenate, zip(boxes.chosen(~done), self.newest, strict=True)))
         return True
 
-    def _bounded(self, centres: Real, radii: Real) -> Boxes:
+    def _bounded(self, centres: Real, radii: Real, shear: Real) -> Boxes:
         self.spent += len(centres)
         self.budget.left -= len(centres)
-        size = 1 + _BATCH_ENTRIES // (_OVERHEAD // 4 + radii.shape[1] * self.region.terms[0].size)
+        size = 1 + _BATCH_WORK // _work(self.region.form, radii.shape[1])
         batches = []
         for part in (slice(start, start + size) for start in range(0, len(centres), size)):
             check_cancelled()
-            batches.append(self.region.enclose(centres[part], radii[part]))
-        boxes = Boxes(centres, radii, *map(np.concatenate, zip(*batches, strict=True)))
+            batches.append(self.region.enclose(centres[part], radii[part], shear[part]))
+        boxes = Boxes(centres, radii, shear, *map(np.concatenate, zip(*batches, strict=True)))
 
         # Where the enclosure blames no axis that can be cut, the widest is taken.
         can_cut = radii > _RESOLUTION * abs(centres)
@@ -123,16 +137,47 @@ def octaves(form: UncertainForm, low: float, high: float) -> Real:
     return edges if low else np.append(0.0, edges)
 
 
-def _pieces(boxes: Boxes, level: float) -> tuple[Real, Real]:
+def _work(form: UncertainForm, axes: int) -> int:
+    """Estimate the work for one box, as the entries of a matrix for each axis and each pair."""
+    return _OVERHEAD + axes * (axes + 5) // 2 * form.terms[0].size
+
+
+@np.errstate(all="ignore")  # A box whose tilt is not finite is left as it is.
+def _sheared(boxes: Boxes, low: float, high: float) -> Boxes:
+    """Replace the boxes on a ridge by sheared ones that hold them, within these frequencies."""
+    w, width, others = boxes.centres[:, 0], boxes.radii[:, 0], boxes.radii[:, 1:]
+    follows = boxes.unexplained < _UNEXPLAINED
+    follows[:, 0] = False
+    steps = np.where(follows, boxes.tilt * width[:, None], 0.0)
+    shear = boxes.shear + np.where(follows, steps / boxes.radii, 0.0)
+    wider = width + abs(steps).sum(axis=1)
+    reach = wider + (abs(shear[:, 1:]) * others).sum(axis=1)
+    pays = (boxes.nearness * w > _RESONANT * width) & (wider > _WIDER * width)
+    pays = (pays & (low <= w - reach) & (w + reach <= high))[:, None]
+
+    blame = np.where(follows, boxes.unexplained, 1.0) * boxes.blame
+    blame[:, 0] += (boxes.blame - blame).sum(axis=1)
+    return boxes._replace(
+        radii=np.where(pays, np.column_stack([wider, others]), boxes.radii),
+        shear=np.where(pays, shear, boxes.shear),
+        blame=np.where(pays, blame, boxes.blame),
+    )
+
+
+def _pieces(boxes: Boxes, level: float) -> tuple[Real, Real, Real]:
     """Halve each box along the axis that is most to blame, and again if that will be needed."""
     room = np.maximum(level - boxes.estimate, 0.0)
     with np.errstate(invalid="ignore", over="ignore"):
         is_far = np.isfinite(boxes.upper) & (boxes.upper - boxes.estimate > _FAR * room)
     cuts = 1 + is_far if len(room) > _FEW else np.full(len(room), 2 + (len(room) <= _FEW // 4))
     centres, radii, blame = boxes.centres, boxes.radii, boxes.blame.copy()
+    parents = np.arange(len(cuts))
     while (cuts > 0).any():
         counts, axes = 1 + (cuts > 0), blame.argmax(axis=1)
         blame[np.arange(len(blame)), axes] /= 3  # It falls by between one half and three quarters.
         centres, radii = subdivide(centres, radii, counts, axes)
         blame, cuts = blame.repeat(counts, axis=0), cuts.repeat(counts) - 1
-    return centres, radii
+        parents = parents.repeat(counts)
+    shear = boxes.shear[parents]
+    centres[:, 0] += (shear * (centres - boxes.centres[parents])).sum(axis=1)
+    return centres, radii, shear

@@ -2,14 +2,16 @@
 
 The system matrix is ``G = [F B; C D] = sum_k f_k terms[k]``, and ``T = D - C F^-1 B``. On a box each
 factor f_k is a `Jet`. As in `kernels.bounds.enclosure`, let ``X = left (G - G0) right``, where
-`left` and `right` reduce G at the centre to ``diag(I, T0)``. Then, exactly,
+`left` and `right` reduce G at the centre to ``diag(I, T0)``. With ``Pij = Xi1 X1j``, exactly,
 
-    T = T0 + X22 - X21 (I + X11)^-1 X12
+    T = T0 + X22 - X21 (I + X11)^-1 X12 = T0 + X22 - P22 + P21 (I - P11)^-1 (X12 - P12)
 
-With ``|X| <= Z`` entry by entry, F is regular on the box if the spectral radius of Z11 is below 1.
-The terms of T up to second order are kept as they are, since much cancels in them, and only the
-rest is bounded through Z. With 1/2 in place of each square of a coordinate, the quadratic is affine
-in each coordinate alone, so its norm is largest at a corner.
+Let ``|X| <= Z`` and ``|P| <= W`` entry by entry. F is regular on the box if the spectral radius of
+W11 is below 1. In a loop of several channels much cancels in P, so W is far less than Z Z would be.
+
+The terms of T up to second order are kept as they are, and only the rest is bounded through Z and
+W. With 1/2 in place of each square of a coordinate, the quadratic is affine in each coordinate
+alone, so its norm is largest at a corner.
 """
 
 from functools import cache
@@ -24,8 +26,10 @@ from ...kernels.linalg.singular import decomposed
 from ..forms.limits import EPS
 from .jets import Jet
 
-_CORNER_AXES = 6  # A box has 2^axes corners. Its less important axes join the remainder.
-_SQUARINGS = 3  # The eighth power of I + Z11 shows which of its loops decide the spectral radius.
+# A box has 2^axes corners. Beyond so many axes, the less important ones join the remainder.
+_VECTOR_AXES, _MATRIX_AXES = 11, 7
+_NEAR_SINGULAR = 5.0  # F is, if its determinant is so many times as sensitive as an entry.
+_SQUARINGS = 3  # The eighth power of I + W11 shows which of its loops decide the spectral radius.
 
 
 class Factors(NamedTuple):
@@ -48,6 +52,11 @@ class Enclosure(NamedTuple):
         The part of the bound that allows for rounding.
     blame
         For each axis, how much its width adds to the bound.
+    nearness
+        The half-width along the first axis, over the distance to the nearest root.
+    tilt, unexplained
+        For each axis, the step along the first that follows that root, in half-widths, and the
+        share of the axis's effect that is then left.
     """
 
     upper: Real
@@ -55,6 +64,9 @@ class Enclosure(NamedTuple):
     corner: Real
     noise: Real
     blame: Real
+    nearness: Real
+    tilt: Real
+    unexplained: Real
 
 
 def inverses(matrices: np.ndarray) -> np.ndarray:
@@ -98,21 +110,28 @@ def gains(terms: Real, n: int, factors: Complex) -> Real:
 def enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     """Bound T on each box; see the module's text. F is n x n."""
     X = _Change(terms, n, factors)
-    loop = X.Z[:, :n, :n]
+    loop = X.W[:, :n, :n]
     resolvent = abs(inverses(np.eye(n) - loop))
     trial = resolvent.sum(axis=2, keepdims=True)
     regular = (loop @ trial < trial).all(axis=(1, 2))  # Collatz and Wielandt's test.
-    if X.right.shape[2]:
-        found = X.bound_gain(resolvent)
-    else:
-        by_box, by_axis = np.zeros(len(loop)), np.zeros(X.by_axis.shape[:2])
-        found = Enclosure(by_box, by_box, by_axis, by_box, by_axis.copy())
-    found.blame[~regular] = X.blame_for_loops(~regular)
-    return found._replace(upper=np.where(regular & (found.upper >= 0), found.upper, np.inf))
+
+    upper, estimate, noise = np.zeros((3, len(loop)))
+    corner, blame = np.zeros((2, *X.by_axis.shape[:2]))
+    weights = np.zeros(X.W.shape)  # How much each entry of W matters to the bound.
+    if signals := terms[0, n:, n:].size:
+        reached = resolvent @ (X.Z[:, :n, n:] + X.W[:, :n, n:])
+        upper, estimate, corner, noise, blame = X.bound_gain(X.W[:, n:, :n] @ reached)
+        weights += 1 / np.sqrt(signals)
+        weights[:, :n] *= (X.W[:, n:, :n] @ resolvent).sum(axis=1)[:, :, None]
+        weights[:, :, :n] *= reached.sum(axis=2)[:, None]
+        weights[~regular] = blame[~regular] = 0.0
+    weights[~regular, :n, :n] = _perron_weights(loop[~regular])
+    upper = np.where(regular & (upper >= 0), upper, np.inf)
+    return Enclosure(upper, estimate, corner, noise, blame + X.blame(weights), *X.ridge())
 
 
 class _Change:
-    """The matrix X on some boxes: its `tangents` along each axis, and the bound `Z`."""
+    """The matrices X and P on some boxes, with their bounds `Z` and `W`."""
 
     def __init__(self, terms: Real, n: int, factors: Factors) -> None:
         self.terms, self.n, self.factors, self.sizes = terms, n, factors, abs(terms)
@@ -120,80 +139,116 @@ class _Change:
         self.G = summed(f.value, terms)
         self.left, self.right = _reducers(self.G, n)
         tangents = summed(f.slopes.swapaxes(1, 2), terms)
-        tangents[..., n:] = tangents @ self.right[:, None]
-        self.tangents = self.left[:, None] @ tangents
+        tangents = tangents.reshape(len(self.G), -1, terms.shape[2]) @ self.right
+        self.tangents = self.left[:, None] @ tangents.reshape(len(self.G), -1, *terms.shape[1:])
         self.by_axis = abs(self.tangents)
-        self.linear = self.by_axis.sum(axis=1)
+        linear = self.by_axis.sum(axis=1)
 
         self.curved = f.slack + np.einsum("bkij->bk", abs(f.bends))
         self.rounding = 4 * EPS * np.sqrt(n + 1) * (abs(f.value) + f.reach)
         rest = summed(self.curved + self.rounding, self.sizes)
-        rest[..., n:] = rest @ abs(self.right)
-        self.Z = self.linear + abs(self.left) @ rest
+        self.rest = abs(self.left) @ rest @ abs(self.right)
+        self.Z = linear + self.rest
 
-    def bound_gain(self, resolvent: Real) -> Enclosure:
-        """Bound the gain, given the inverse of ``I - Z11``."""
-        n, f, Z, linear, right = self.n, self.factors.jet, self.Z, self.linear, self.right
+        # P is the products of the tangents, and what the rest of X adds to them.
+        self.pairs = np.triu_indices(f.slopes.shape[2])
+        self.by_pair = np.empty((len(linear), len(self.pairs[0]), *terms.shape[1:]))
+        for place, (a, b) in enumerate(zip(*self.pairs, strict=True)):
+            both = self.tangents[:, a, :, :n] @ self.tangents[:, b, :n]
+            if a != b:
+                both += self.tangents[:, b, :, :n] @ self.tangents[:, a, :n]
+            np.abs(both, out=self.by_pair[:, place])
+        self.by_pair[..., n:, n:] = 0.0  # That part stays in the quadratic.
+        self.W = self.by_pair.sum(axis=1) + linear[:, :, :n] @ self.rest[:, :n]
+        self.W += self.rest[:, :, :n] @ self.Z[:, :n]
+
+    def bound_gain(self, cubic: Real) -> tuple[Real, Real, Real, Real, Real]:
+        """Return an `Enclosure`'s first fields, given a bound on the formula's last term.
+
+        The blame is only that for X22.
+        """
+        n, f, right = self.n, self.factors.jet, self.right[:, :, self.n :]
         seen, (count, terms, axes) = self.left[:, n:], f.slopes.shape
-        effects = np.tensordot(seen, self.terms, (2, 1)).swapaxes(1, 2) @ right[:, None]
+        effects = np.tensordot(seen, self.terms, (2, 1)).reshape(count, -1, right.shape[1]) @ right
+        effects = effects.reshape(count, -1, terms, right.shape[2]).swapaxes(1, 2)
         bends = f.bends.reshape(count, terms, -1).swapaxes(1, 2) @ effects.reshape(count, terms, -1)
         bends = bends.reshape(count, axes, axes, *effects.shape[2:])
         bends -= _products(self.tangents[:, :, n:, :n], self.tangents[:, :, :n, n:])
         T, slopes = self.G[:, n:] @ right, self.tangents[:, :, n:, n:]
         estimate, corner, excess = _highest_corner(T, slopes, bends)
 
-        reached, reaching = resolvent @ Z[:, :n, n:], Z[:, n:, :n] @ resolvent
-        remainder = abs(Z[:, n:, :n] @ reached - linear[:, n:, :n] @ linear[:, :n, n:])
         slack = f.slack[:, :, None, None] * abs(effects)
+        remainder = _frobenius(cubic + self.W[:, n:, n:] + slack.sum(axis=1))
         # Pivoting can put errors where G has zeros, so the residual is charged as well.
         errors = summed(self.rounding, self.sizes) @ abs(right)
         errors[:, :n] += abs(self.G[:, :n] @ right)
         noise = _frobenius(abs(seen) @ errors)
-        upper = estimate + excess.sum(axis=1) + _frobenius(remainder + slack.sum(axis=1)) + noise
-        blame = self._blame(reaching.sum(axis=1), reached.sum(axis=2), slack.sum(axis=(2, 3)))
-        return Enclosure(upper, estimate, corner, noise, blame / np.sqrt(T[0].size) + 2 * excess)
+        upper = estimate + excess.sum(axis=1) + remainder + noise
+        blame = 2 * excess + 3 * np.einsum("bk,bka->ba", _frobenius(slack), self.factors.shares)
+        return upper, estimate, corner, noise, blame
 
-    def _blame(self, y: Real, x: Real, slack: Real) -> Real:
-        """Differentiate the sum of the remainder's entries by the logarithm of each width.
+    def ridge(self) -> tuple[Real, Real, Real]:
+        """Return the last fields of an `Enclosure`.
 
-        `y` and `x` are the sums of the rows of ``Z21 (I - Z11)^-1``, and of the columns of
-        ``(I - Z11)^-1 Z12``. `slack` is what each factor adds to X22.
+        Near a root, each tangent of X11 has one large eigenvalue: how far that axis moves the root,
+        over its distance. Traces of products give those eigenvalues.
         """
-        n, weights = self.n, np.zeros(self.Z.shape)
-        weights[:, :n, :n] = y[:, :, None] * x[:, None]
-        weights[:, :n, n:] = (y - self.linear[:, n:, :n].sum(axis=1))[:, :, None]
-        weights[:, n:, :n] = (x - self.linear[:, :n, n:].sum(axis=2))[:, None]
-        along_axes = np.einsum("baij,bij->ba", self.by_axis, weights)
+        tangents = self.tangents[:, :, : self.n, : self.n]
+        mixed = np.einsum("baij,bji->ba", tangents, tangents[:, 0])
+        squares = np.einsum("baij,baji->ba", tangents, tangents)
+        tilt = -(mixed / mixed[:, :1]).real
+        left = squares + 2 * tilt * mixed + tilt**2 * mixed[:, :1]
+        return np.sqrt(abs(mixed[:, 0])), tilt, np.sqrt(abs(left / squares))
 
-        left, driven = abs(self.left), abs(self.right).sum(axis=2)
-        inner = np.tensordot(np.einsum("bi,bij->bj", y, left[:, :n]), self.sizes, (1, 1))
-        outer = np.tensordot(left[:, n:].sum(axis=1), self.sizes, (1, 1))
-        paths = inner @ driven[:, :, None] + (inner + outer)[:, :, :n] @ x[:, :, None]
-        by_term = self.curved * paths[:, :, 0] + slack
-        return along_axes + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
+    def blame(self, weights: Real) -> Real:
+        """Differentiate a weighted sum of W and Z12 by the logarithm of each axis's width."""
+        n, (first, second) = self.n, self.pairs
 
-    def blame_for_loops(self, boxes: NDArray[np.bool_]) -> Real:
-        """Do the same for the spectral radius of Z11, on some of the boxes."""
-        n = self.n
-        # Powers tend to the product of the Perron vectors. Their trace does not depend on units.
-        weights = np.eye(n) + self.Z[boxes, :n, :n].swapaxes(1, 2)
-        for _ in range(_SQUARINGS):
-            weights /= np.einsum("bii->b", weights)[:, None, None]
-            weights = weights @ weights
-        along_axes = np.einsum("baij,bij->ba", self.by_axis[boxes, :, :n, :n], weights)
-        weights = abs(self.left[boxes, :n, :n]).swapaxes(1, 2) @ weights
-        by_term = self.curved[boxes] * np.tensordot(weights, self.sizes[:, :n, :n], ((1, 2),) * 2)
-        return along_axes + np.einsum("bk,bka->ba", by_term, self.factors.shares[boxes])
+        def through(other: Real) -> Real:
+            """Return the weights of a matrix that is multiplied by `other` on either side."""
+            own = np.zeros(weights.shape)
+            own[:, :, :n] = weights @ other[:, :n].swapaxes(1, 2)
+            own[:, :n] += other[:, :, :n].swapaxes(1, 2) @ weights
+            own[:, :n, n:] += weights[:, :n, n:]
+            return own
+
+        unit = np.eye(self.by_axis.shape[1])
+        blame = np.einsum("bpij,bij->bp", self.by_pair, weights) @ (unit[first] + unit[second])
+        blame += np.einsum("baij,bij->ba", self.by_axis, through(self.rest))
+        left, right = abs(self.left).swapaxes(1, 2), abs(self.right).swapaxes(1, 2)
+        by_term = self.curved * np.tensordot(
+            left @ through(self.Z) @ right, self.sizes, [(1, 2)] * 2
+        )
+        return blame + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
+
+
+def _perron_weights(matrices: Real) -> Real:
+    """Estimate how the spectral radius of each nonnegative matrix changes with its entries."""
+    # Powers tend to the product of the Perron vectors. Their trace does not depend on units.
+    weights = np.eye(matrices.shape[1]) + matrices.swapaxes(1, 2)
+    for _ in range(_SQUARINGS):
+        weights /= np.einsum("bii->b", weights)[:, None, None]
+        weights = weights @ weights
+    return weights
 
 
 def _reducers(G: Complex, n: int) -> tuple[Complex, Complex]:
-    """Return ``[R 0; -CR I]`` and ``[-RB; I]``, for R the inverse of F."""
+    """Return ``[S^-1 R, 0; -C R, I]`` and ``[S, -R B; 0, I]``, for R the inverse of F.
+
+    S is the identity, unless F is near to singular. Then all columns of R point nearly one way, and
+    S makes that a coordinate. Only one row of X is large then, which bounds on entries can see.
+    """
     count, rows, columns = G.shape
     R = inverses(G[:, :n, :n])
-    left = np.zeros((count, rows, rows), complex)
-    left[:, :n, :n], left[:, n:, :n], left[:, n:, n:] = R, -G[:, n:, :n] @ R, np.eye(rows - n)
-    right = np.zeros((count, columns, columns - n), complex)
-    right[:, :n], right[:, n:] = -R @ G[:, :n, n:], np.eye(columns - n)
+    left, right = (np.tile(np.eye(size, dtype=complex), (count, 1, 1)) for size in (rows, columns))
+    left[:, :n, :n], left[:, n:, :n], right[:, :n, n:] = R, -G[:, n:, :n] @ R, -R @ G[:, :n, n:]
+
+    shares = abs(R * G[:, :n, :n].swapaxes(1, 2)).reshape(count, n * n)  # The relative gain array.
+    if (near := np.flatnonzero(shares.max(axis=1, initial=0.0) > _NEAR_SINGULAR)).size:
+        row, column = np.divmod(shares[near].argmax(axis=1), n)
+        direction = R[near, :, column] / R[near, row, column][:, None] - np.eye(n)[row]
+        left[near, :n, :n] -= direction[:, :, None] * R[near, row][:, None]
+        right[near, :n, row] += direction
     return left, right
 
 
@@ -209,9 +264,9 @@ def _highest_corner(T: Complex, slopes: Complex, bends: Complex) -> tuple[Real, 
     count, axes = slopes.shape[:2]
     excess = _frobenius(bends[:, range(axes), range(axes)]) / 2
     boxes, kept = np.arange(count)[:, None], np.tile(np.arange(axes), (count, 1))
-    if axes > _CORNER_AXES:
+    if axes > (most := _MATRIX_AXES if min(T.shape[1:]) > 1 else _VECTOR_AXES):
         whole = _frobenius(slopes) + _frobenius(bends + bends.swapaxes(1, 2)).sum(axis=2)
-        kept = np.argsort(-whole, axis=1)[:, :_CORNER_AXES]
+        kept = np.argsort(-whole, axis=1)[:, :most]
         whole[boxes, kept] = excess[boxes, kept]
         excess, slopes = whole, slopes[boxes, kept]
         bends = bends[boxes[:, None], kept[:, :, None], kept[:, None]]

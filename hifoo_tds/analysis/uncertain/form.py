@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ...kernels.jit import Complex, Index, Real
 from ...model.delayed import DelayedMatrix
+from ...model.errors import InputError
 from ...model.open.parameters import Block, Tunable, Uncertain
 from ...model.open.polynomial import Lag, Polynomial
 from ...model.open.system import Open, parameters_in, parts_of
@@ -63,7 +64,7 @@ class UncertainForm:
         core, ports = parts_of(system)
         check_states("system", core.nstates + len(ports), "for a worst case")
         parameters = tuple(p for p in parameters_in(system).values() if isinstance(p, Uncertain))
-        form, count = normalized_form(core), len(ports)
+        form, count = _core_form(system, core), len(ports)
         rows, columns = (
             np.r_[: form.n, size - count : size, form.n : size - count]
             for size in form.terms.shape[1:]
@@ -192,3 +193,15 @@ class UncertainForm:
 
         lags = {lag: time(lag) for lag in {lag for _, lag in self.times if lag is not None}}
         return [(zero if lag is None else lags[lag]) + h for h, lag in self.times]
+
+
+def _core_form(system: System, core: System) -> SemiExplicitForm:
+    try:
+        return normalized_form(core)
+    except InputError as error:
+        normalized_form(system)  # A fault of the nominal member is reported as it is.
+        raise InputError(
+            "system: expected one in which nothing differentiates the effect of an uncertain "
+            "number, found such a part. If a weight is improper, give it a fast pole, as in "
+            "(0.1 * s + 1) / (1e-4 * s + 1)"
+        ) from error

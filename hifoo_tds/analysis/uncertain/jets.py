@@ -31,9 +31,11 @@ class Jet:
         return cls(value, slopes, bends, np.zeros(value.shape))
 
     @classmethod
-    def coordinates(cls, centres: Real, radii: Real) -> Jet:
-        """Return the coordinates of boxes, with a row for each box."""
-        return cls.affine(centres, radii[:, :, None] * np.eye(radii.shape[1]))
+    def coordinates(cls, centres: Real, radii: Real, shear: Real | float = 0.0) -> Jet:
+        """Return the coordinates of boxes. The first moves by `shear` times the others' changes."""
+        slopes = radii[:, :, None] * np.eye(radii.shape[1])
+        slopes[:, 0] += shear * radii
+        return cls.affine(centres, slopes)
 
     @classmethod
     def joined(cls, *jets: Jet) -> Jet:

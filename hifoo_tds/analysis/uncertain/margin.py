@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -117,22 +118,17 @@ class _Growth:
 
     @cached_property
     def _stops(self) -> tuple[Real, Real]:
-        """The values beyond which a delay that is affine in one number is negative."""
-        names = [p.name for p in self.form.parameters]
-        floor, ceiling = np.full(len(names), -np.inf), np.full(len(names), np.inf)
-        for lag in self._lags:
-            if (
-                len(lag.parameters) == 1
-                and not any(lag.den.terms)
-                and max(map(len, lag.num.terms)) == 1
-            ):
-                i = names.index(name := next(iter(lag.parameters)))
-                at_zero, at_one = (lag.span({name: (x, x)})[0] for x in (0.0, 1.0))
-                zero = at_zero / (at_zero - at_one) + 0.0
-                if at_one > at_zero:
-                    floor[i] = max(floor[i], zero)
-                else:
-                    ceiling[i] = min(ceiling[i], zero)
+        """The values beyond which one number makes a delay negative, whatever the others are."""
+        form = self.form
+        floor, ceiling = np.full(len(form.nominal), -np.inf), np.full(len(form.nominal), np.inf)
+        for lag, (i, p) in product(self._lags, enumerate(form.parameters)):
+            powers = {sum(symbol.name == p.name for symbol in key) for key in lag.num.terms}
+            is_alone = {each.name for each in lag.num.parameters} == {p.name}
+            if powers == {1} or (powers == {0, 1} and is_alone):
+                at_zero, at_one = (lag.num.span({p.name: (x, x)})[0] for x in (0.0, 1.0))
+                if slope := (at_one - at_zero) * lag.den.span({})[0]:
+                    stops, nearer = (floor, max) if slope > 0 else (ceiling, min)
+                    stops[i] = nearer(stops[i], at_zero / (at_zero - at_one) + 0.0)
         return floor, ceiling
 
 
@@ -171,7 +167,7 @@ def named_delay_range(system: System, name: str) -> DelayRange:
         if not found.closed:
             message = f"the stable range may reach beyond {end:.6g}: {found.notes[-1]}"
             warn_of_doubt(message, stacklevel=3)
-        elif found.at is not None:
+        elif found.at is not None and found.value >= _NONE:
             end = found.at[name]
         elif found.lower == _REACH:
             end = (-np.inf, np.inf)[side]

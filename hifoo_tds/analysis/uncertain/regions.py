@@ -41,14 +41,14 @@ class Line:
         return gains(self.terms, self.form.n, self.factors(s, points[:, 1:]))
 
     @np.errstate(all="ignore")
-    def enclose(self, centres: Real, radii: Real) -> Enclosure:
+    def enclose(self, centres: Real, radii: Real, shear: Real | float = 0.0) -> Enclosure:
         """Bound the gain on boxes."""
-        form, box = self.form, Jet.coordinates(centres, radii)
+        form, box = self.form, Jet.coordinates(centres, radii, shear)
         x, values = box.columns([0]), box.columns(np.s_[1:])
         s, zero = x * self.direction + self.origin, x * 0.0
         times = form.delay_jets(values, zero)
         exponents = s * times * -1.0
-        leftmost = s.value.real - abs(s.slopes[..., 0].real)
+        leftmost = s.value.real - abs(s.slopes.real).sum(axis=2)
         largest = np.where(leftmost < 0, np.exp(-leftmost * (times.value + times.reach)), 1.0)
         jet = form.multiplier_jets(values, zero) * exponents.exp(largest).columns(form.timing)
         shares = np.pad(_shares(exponents)[:, form.timing], ((0, 0), (0, 1), (0, 0)))
@@ -94,10 +94,10 @@ class Tail:
         whole = np.hstack([-1j * points[:, :1] * factors, factors, turns[:, :1]])
         return gains(self.terms, form.n, whole)
 
-    def enclose(self, centres: Real, radii: Real) -> Enclosure:
+    def enclose(self, centres: Real, radii: Real, shear: Real | float = 0.0) -> Enclosure:
         """Bound the gain on boxes."""
         form, first = self.form, 1 + len(self.form.parameters)
-        box = Jet.coordinates(centres, radii)
+        box = Jet.coordinates(centres, radii, shear)
         x, exponents = box.columns([0]), box.columns(np.s_[first:]) * -1j
         zero = x * 0.0
         disc = Jet(zero.value, zero.slopes, zero.bends, zero.slack + 1.0)

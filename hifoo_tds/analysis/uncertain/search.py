@@ -54,6 +54,14 @@ class PeakSearch:
         self.poles = cancelled_poles(form)
         self.best = Peak(0.0, band[0], form.members([{}])[0], np.zeros(0))
 
+    @property
+    def lower(self) -> float:
+        """The best gain, less its rounding error."""
+        gain, frequency, member, phases = self.best
+        region: Line | Tail = self.tail if frequency == np.inf else self.line
+        point = np.concatenate([[0.0 if frequency == np.inf else frequency], member, phases])[None]
+        return float(np.fmax(gain - region.enclose(point, 0 * point).noise[0], 0.0))
+
     def explore(self, starts: Real, inside: int | None = None) -> None:
         """Sample the box and climb its hills. Raises `UnstableMember` if one is met."""
         form, dynamics = self.form, self.poles.dynamics
@@ -149,8 +157,10 @@ class PeakSearch:
 
         starts = np.hstack([np.arcsin(_NUDGE * form.places(members)), others])
         tops = climb(height, starts, widths)[0]
-        found = np.vstack([form.placed(np.sin(tops[:, :axes])), members])
-        return found, np.vstack([tops[:, axes:], others])
+        places = np.sin(tops[:, :axes])
+        at_ends = np.where(abs(places) > 2 * _NUDGE - 1, np.sign(places), places)
+        found = np.vstack([form.placed(at_ends), members, form.placed(places)])
+        return found, np.vstack([tops[:, axes:], others, tops[:, axes:]])
 
     def _keep(self, peak: Peak) -> None:
         # A finite frequency that only matches the limit is on its way there.

@@ -51,7 +51,8 @@ def doubt_about_stability(form: UncertainForm, budget: Budget) -> str:
     start, upper = tail_start(limit, _REGULAR)
     sweep = Cover(Line(form), octaves(form, 0.0, start), budget)
     if (member := _irregular(sweep, _follow_roots, budget.left)) is not None:
-        return f"a root on the imaginary axis could not be ruled out near {shown(form, member)}"
+        place = shown(form, member)
+        return f"the budget did not suffice to rule out a root on the imaginary axis near {place}"
     return "" if upper < np.inf else "roots at the highest frequencies could not be ruled out"
 
 

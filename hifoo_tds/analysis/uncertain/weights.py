@@ -11,17 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Real
-from ...model.connect.paths import closure
+from ...kernels.jit import Complex, Real
+from ...model.connect.paths import Mask, closure
 from ..bounds.removable import patch_at, widest_patch
+from ..forms.limits import TINY
 from ..spectrum.abscissa import rightmost
 from .form import UncertainForm
-from .instability import verdict_on
 from .regions import Line
 
 _ON_AXIS = 1e-7  # A double pole is blurred this far, beside its weight's largest entry.
 # A square's half-width, beside the distance to the nearest other root. The gain varies by as much.
 _SMALL = 3e-5
+_HIDDEN = 1e-10  # Hautus's test, on scaled matrices.
 
 
 class AxisPoles(NamedTuple):
@@ -36,6 +37,10 @@ class AxisPoles(NamedTuple):
         for pole in self.frequencies:
             w = np.where(abs(w - pole) < self.radius, pole + self.radius, w)
         return w
+
+    def nearest(self, w: float) -> float:
+        """Return the pole that a frequency stands for, or else that frequency."""
+        return next((float(p) for p in self.frequencies if abs(w - p) < 2 * self.radius), w)
 
     def pieces(self, low: float, high: float) -> list[tuple[float, float]]:
         """Return the parts of a band that lie outside the squares."""
@@ -67,7 +72,8 @@ def cancelled_poles(form: UncertainForm) -> AxisPoles:
         own, blur = np.linalg.eigvals(A), _ON_AXIS * abs(A).max()
         on_axis = abs(own.real) <= blur
         is_exact = abs(own[on_axis].real.sum()) <= _ON_AXIS * blur  # A slow pole is no blurred one.
-        if on_axis.any() and is_exact and (own.real <= blur).all():
+        is_marginal = on_axis.any() and is_exact and (own.real <= blur).all()
+        if is_marginal and _passes(form, group, own[on_axis]):
             is_weight |= group
             poles += np.where(abs(own.imag) > blur, abs(own.imag), 0.0)[on_axis].tolist()
             others += (-own[~on_axis].real).tolist()
@@ -76,14 +82,28 @@ def cancelled_poles(form: UncertainForm) -> AxisPoles:
 
     frequencies = np.sort(poles)
     frequencies = frequencies[np.diff(frequencies, prepend=-np.inf) > _ON_AXIS * frequencies]
-    member = form.member(form.generic)
+    member, loop = form.member(form.generic), form.on_states(~is_weight)
     # A residue is analytic in the parameters. If it vanishes by no chance, it does everywhere.
     if any(patch_at(member, w, widest_patch(member)) is None for w in frequencies):
-        loop = form.on_states(~is_weight)
-        # An unstable loop is the greater fault, and the one to report.
-        return none if verdict_on(loop, form.generic) else none._replace(dynamics=loop)
-    loop = form.on_states(~is_weight)
+        return none
     decay = -rightmost(loop.member(form.generic)).real_part
     gaps = np.diff(np.append(0.0, frequencies))
     distance = min(abs(decay) or np.inf, form.rates[0], *others, *gaps[gaps > 0])
     return AxisPoles(loop, frequencies, _SMALL * distance)
+
+
+def _passes(form: UncertainForm, group: Mask, poles: Complex) -> bool:
+    """Whether a group's own inputs and outputs reach these poles, as they do a weight's.
+
+    Otherwise the group may be a loop in which a controller cancels a plant's pole or zero.
+    """
+    states = np.flatnonzero(group)
+    for terms in (form.terms, form.terms.swapaxes(1, 2)):
+        A = terms[0][np.ix_(states, states)]
+        inputs = np.hstack(np.delete(terms[:, states], states, axis=2))
+        inputs = inputs / (abs(inputs).max(axis=0) + TINY)
+        for pole in poles:
+            pencil = np.hstack([(A - pole * np.eye(len(A))) / (abs(A).max() + TINY), inputs])
+            if np.linalg.svd(pencil, compute_uv=False)[-1] < _HIDDEN:
+                return False
+    return True

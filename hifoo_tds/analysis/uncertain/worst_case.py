@@ -29,7 +29,7 @@ from .weights import cancelled_poles
 Starts = Iterable[Mapping[str, float]]
 
 _ALL = (0.0, np.inf)
-_UNBOUNDED_BOXES = 3000  # Without a proof of stability, boxes only serve to find a higher peak.
+_UNBOUNDED_BOXES = 3000  # Where the bracket cannot close, boxes only serve to find a higher peak.
 _MEMBER_TOL, _MEMBER_BOXES = 1e-4, 20_000  # For the worst member's own norm.
 _COMPASS_VALUES = 20  # For each uncertain number.
 
@@ -116,7 +116,8 @@ def bracket_worst(
     boxes, dynamics = Budget.of(form, budget), search.poles.dynamics
     try:
         search.explore(form.members(starts))
-        if doubt := doubt_about_stability(dynamics, boxes):
+        doubt = doubt_about_stability(dynamics, boxes)
+        if doubt or not search.lower:
             boxes = Budget(min(_UNBOUNDED_BOXES, Budget.of(form, budget).left))
         upper = upper_bound(search, tol, boxes, sharpen)
         if doubt:
@@ -135,7 +136,10 @@ def bracket_worst(
         return _result(search, np.inf, tol, None, notes)
     if not (worst := _result(search, upper, tol, True, notes)).closed:
         fault = "is not bounded" if upper == np.inf else f"is not bounded to within {tol:g}"
-        cause = "the budget ran out" if boxes.left <= 1 else "rounding errors are too large"
+        is_spent = boxes.left <= 1 and worst.lower
+        cause = (
+            "the budget ran out" if is_spent else "rounding errors are too large beside the gain"
+        )
         worst = _result(search, upper, tol, True, [*notes, f"the worst case {fault}: {cause}"])
     return worst
 
@@ -192,16 +196,11 @@ def _result(
     search: PeakSearch, upper: float, tol: float, stable: bool | None, notes: list[str]
 ) -> WorstCase:
     form, (value, frequency, member, phases) = search.form, search.best
-    if frequency == np.inf:
-        region, point = search.tail, np.concatenate([[0.0], member, phases])
-        if phases.size:
-            # The delays' lengths do not matter here, as long as none is zero or equals another.
-            member = np.where(np.isin(np.arange(len(member)), form.changes), member, form.generic)
-    else:
-        region, point = search.line, np.append(frequency, member)  # type: ignore[assignment]
-    noise = region.enclose(point[None], 0 * point[None]).noise[0]
-    lower, upper = float(np.fmax(value - noise, 0.0)), max(upper, value)
-    closed = upper <= lower * (1 + tol)
+    if phases.size:
+        # The delays' lengths do not matter here, as long as none is zero or equals another.
+        member = np.where(np.isin(np.arange(len(member)), form.changes), member, form.generic)
+    lower, upper = search.lower, max(upper, value)
+    closed, frequency = upper <= lower * (1 + tol), search.poles.nearest(frequency)
     return WorstCase(value, lower, upper, form.named(member), frequency, closed, stable, (*notes,))
 
 
