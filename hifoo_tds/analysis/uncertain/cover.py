@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.jit import Real
+from ...model.connect.paths import Mask
 from ..bounds.boxes import subdivide
 from ..bounds.cancellation import check_cancelled
 from .form import UncertainForm
@@ -27,6 +28,7 @@ _FAR = 8.0  # A box whose excess is this many times too large needs more than on
 _RESONANT, _UNEXPLAINED, _WIDER = 8.0, 0.4, 1.5
 _OCTAVES_BELOW = 3  # The first cut of the frequencies lies so far under the slowest rate.
 _WORK = 3.5e8  # The default budget: about ten seconds.
+_CUBIC_FROM = 100  # With so many states, the products cost as much as all else.
 _OVERHEAD = 700  # The work for a box of the smallest system.
 
 
@@ -43,11 +45,16 @@ class Budget:
 
 
 class Boxes(NamedTuple):
-    """Boxes as in `Jet.coordinates`, with the fields of their `Enclosure`."""
+    """Boxes as in `Jet.coordinates`, with the fields of their `Enclosure`.
+
+    Shearing widens a box. So that two ridges cannot undo the cuts for ever, a box `may_shear` only
+    if one of its ranges has been cut since the last time.
+    """
 
     centres: Real
     radii: Real
     shear: Real
+    may_shear: Mask
     upper: Real
     estimate: Real
     corner: Real
@@ -81,7 +88,8 @@ class Cover:
         high = np.column_stack([edges[1:], np.tile(high, (len(edges) - 1, 1))])
         self._widths, self._ends = (high - low)[0], (edges[0], edges[-1])
         self._settled = 0.0
-        self.boxes = self.newest = self._bounded((low + high) / 2, (high - low) / 2, 0 * low)
+        upright = np.zeros(low.shape), np.ones(len(low), bool)
+        self.boxes = self.newest = self._bounded((low + high) / 2, (high - low) / 2, *upright)
 
     @property
     def upper(self) -> float:
@@ -111,7 +119,7 @@ class Cover:
         self.boxes = Boxes(*map(np.concatenate, zip(boxes.chosen(~done), self.newest, strict=True)))
         return True
 
-    def _bounded(self, centres: Real, radii: Real, shear: Real) -> Boxes:
+    def _bounded(self, centres: Real, radii: Real, shear: Real, may_shear: Mask) -> Boxes:
         self.spent += len(centres)
         self.budget.left -= len(centres)
         size = 1 + _BATCH_WORK // _work(self.region.form, radii.shape[1])
@@ -119,15 +127,16 @@ class Cover:
         for part in (slice(start, start + size) for start in range(0, len(centres), size)):
             check_cancelled()
             batches.append(self.region.enclose(centres[part], radii[part], shear[part]))
-        boxes = Boxes(centres, radii, shear, *map(np.concatenate, zip(*batches, strict=True)))
+        found = map(np.concatenate, zip(*batches, strict=True))
+        boxes = Boxes(centres, radii, shear, may_shear, *found)
 
         # Where the enclosure blames no axis that can be cut, the widest is taken.
         can_cut = radii > _RESOLUTION * abs(centres)
         blame = np.where(can_cut & (boxes.blame > 0), boxes.blame, 0.0)
         scales = np.column_stack([abs(centres[:, 0]), np.tile(self._widths[1:], (len(radii), 1))])
         widths = np.divide(radii, scales + radii, out=np.zeros(radii.shape), where=can_cut)
-        is_known = blame.any(axis=1) & np.isfinite(blame).all(axis=1)
-        return boxes._replace(blame=np.where(is_known[:, None], blame, widths))
+        total = blame.sum(axis=1, keepdims=True)
+        return boxes._replace(blame=np.where((total > 0) & (total < np.inf), blame, widths))
 
 
 def octaves(form: UncertainForm, low: float, high: float) -> Real:
@@ -139,7 +148,8 @@ def octaves(form: UncertainForm, low: float, high: float) -> Real:
 
 def _work(form: UncertainForm, axes: int) -> int:
     """Estimate the work for one box, as the entries of a matrix for each axis and each pair."""
-    return _OVERHEAD + axes * (axes + 5) // 2 * form.terms[0].size
+    entries = axes * (axes + 5) // 2 * form.terms[0].size
+    return _OVERHEAD + entries + entries * form.n // _CUBIC_FROM
 
 
 @np.errstate(all="ignore")  # A box whose tilt is not finite is left as it is.
@@ -153,18 +163,19 @@ def _sheared(boxes: Boxes, low: float, high: float) -> Boxes:
     wider = width + abs(steps).sum(axis=1)
     reach = wider + (abs(shear[:, 1:]) * others).sum(axis=1)
     pays = (boxes.nearness * w > _RESONANT * width) & (wider > _WIDER * width)
-    pays = (pays & (low <= w - reach) & (w + reach <= high))[:, None]
+    pays = (pays & boxes.may_shear & (low <= w - reach) & (w + reach <= high))[:, None]
 
     blame = np.where(follows, boxes.unexplained, 1.0) * boxes.blame
     blame[:, 0] += (boxes.blame - blame).sum(axis=1)
     return boxes._replace(
         radii=np.where(pays, np.column_stack([wider, others]), boxes.radii),
         shear=np.where(pays, shear, boxes.shear),
+        may_shear=boxes.may_shear & ~pays[:, 0],
         blame=np.where(pays, blame, boxes.blame),
     )
 
 
-def _pieces(boxes: Boxes, level: float) -> tuple[Real, Real, Real]:
+def _pieces(boxes: Boxes, level: float) -> tuple[Real, Real, Real, Mask]:
     """Halve each box along the axis that is most to blame, and again if that will be needed."""
     room = np.maximum(level - boxes.estimate, 0.0)
     with np.errstate(invalid="ignore", over="ignore"):
@@ -180,4 +191,5 @@ def _pieces(boxes: Boxes, level: float) -> tuple[Real, Real, Real]:
         parents = parents.repeat(counts)
     shear = boxes.shear[parents]
     centres[:, 0] += (shear * (centres - boxes.centres[parents])).sum(axis=1)
-    return centres, radii, shear
+    is_narrower = (radii < boxes.radii[parents])[:, 1:].any(axis=1)
+    return centres, radii, shear, boxes.may_shear[parents] | is_narrower

@@ -1,7 +1,7 @@
 """Bounds on a transfer matrix over boxes of frequency and uncertain numbers.
 
-The system matrix is ``G = [F B; C D] = sum_k f_k terms[k]``, and ``T = D - C F^-1 B``. On a box each
-factor f_k is a `Jet`. As in `kernels.bounds.enclosure`, let ``X = left (G - G0) right``, where
+The system matrix is ``G = [F B; C D] = sum_k f_k terms[k]``, and ``T = D - C F^-1 B``. On a box,
+each f_k is a `Jet`. As in `kernels.bounds.enclosure`, let ``X = left (G - G0) right``, where
 `left` and `right` reduce G at the centre to ``diag(I, T0)``. With ``Pij = Xi1 X1j``, exactly,
 
     T = T0 + X22 - X21 (I + X11)^-1 X12 = T0 + X22 - P22 + P21 (I - P11)^-1 (X12 - P12)
@@ -14,21 +14,23 @@ W. With 1/2 in place of each square of a coordinate, the quadratic is affine in 
 alone, so its norm is largest at a corner.
 """
 
+from collections.abc import Callable
 from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.jit import Complex, Real
 from ...kernels.linalg.singular import decomposed
+from ..bounds.cancellation import check_cancelled
 from ..forms.limits import EPS
 from .jets import Jet
 
 # A box has 2^axes corners. Beyond so many axes, the less important ones join the remainder.
 _VECTOR_AXES, _MATRIX_AXES = 11, 7
 _NEAR_SINGULAR = 5.0  # F is, if its determinant is so many times as sensitive as an entry.
+_BATCH_ENTRIES = 2**17
 _SQUARINGS = 3  # The eighth power of I + W11 shows which of its loops decide the spectral radius.
 
 
@@ -92,18 +94,32 @@ def norms(matrices: Complex) -> Real:
 
 def summed(factors: np.ndarray, terms: Real) -> np.ndarray:
     """Return ``sum_k factors[..., k] terms[k]``."""
-    flat = factors.reshape(-1, len(terms)) @ terms.reshape(len(terms), -1)
+    flat = factors.reshape(-1, len(terms)) @ terms.reshape(len(terms), terms[0].size)
     return flat.reshape(*factors.shape[:-1], *terms.shape[1:])
+
+
+def in_batches(
+    function: Callable[[Complex], np.ndarray], factors: Complex, terms: Real
+) -> np.ndarray:
+    """Apply a function to the matrix G for each row of factors, without holding all at once."""
+    size, parts = 1 + _BATCH_ENTRIES // max(1, terms[0].size), []
+    for start in range(0, max(1, len(factors)), size):
+        check_cancelled()
+        parts.append(function(summed(factors[start : start + size], terms)))
+    return np.concatenate(parts)
 
 
 def gains(terms: Real, n: int, factors: Complex) -> Real:
     """Return the norm of T for each row of factors; 0 where F is singular."""
-    G = summed(factors, terms)
-    try:
-        states = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
-    except np.linalg.LinAlgError:
-        states = inverses(G[:, :n, :n]) @ G[:, :n, n:]
-    return np.nan_to_num(norms(G[:, n:, n:] - G[:, n:, :n] @ states), posinf=0.0)
+
+    def gain(G: Complex) -> Real:
+        try:
+            states = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
+        except np.linalg.LinAlgError:
+            states = inverses(G[:, :n, :n]) @ G[:, :n, n:]
+        return norms(G[:, n:, n:] - G[:, n:, :n] @ states)
+
+    return np.nan_to_num(in_batches(gain, factors, terms), posinf=0.0)
 
 
 @np.errstate(all="ignore")  # Whatever is not finite ends as a bound of inf.
@@ -112,7 +128,7 @@ def enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     X = _Change(terms, n, factors)
     loop = X.W[:, :n, :n]
     resolvent = abs(inverses(np.eye(n) - loop))
-    trial = resolvent.sum(axis=2, keepdims=True)
+    trial = resolvent @ resolvent.sum(axis=2, keepdims=True)  # Twice, to take out the units.
     regular = (loop @ trial < trial).all(axis=(1, 2))  # Collatz and Wielandt's test.
 
     upper, estimate, noise = np.zeros((3, len(loop)))
@@ -217,7 +233,7 @@ class _Change:
         blame += np.einsum("baij,bij->ba", self.by_axis, through(self.rest))
         left, right = abs(self.left).swapaxes(1, 2), abs(self.right).swapaxes(1, 2)
         by_term = self.curved * np.tensordot(
-            left @ through(self.Z) @ right, self.sizes, [(1, 2)] * 2
+            left @ through(self.Z) @ right, self.sizes, ((1, 2), (1, 2))
         )
         return blame + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
 

@@ -18,6 +18,7 @@ from ...model.errors import InputError
 from ...model.open.parameters import Block, Tunable, Uncertain
 from ...model.open.polynomial import Lag, Polynomial
 from ...model.open.system import Open, parameters_in, parts_of
+from ...model.reduction.scaling import balance
 from ...model.system import System
 from ..forms.limits import check_states
 from ..forms.scales import frequency_range
@@ -85,7 +86,18 @@ class UncertainForm:
                 sums[key] = sums.get(key, 0.0) + term
         changes, timing = np.array(list(sums)).T
         terms = np.array(list(sums.values()))
-        return cls(terms, form.n + count, form.nd, changes, timing, tuple(times), parameters)
+        whole = cls(terms, form.n + count, form.nd, changes, timing, tuple(times), parameters)
+        return whole._balanced()
+
+    def _balanced(self) -> UncertainForm:
+        """Scale the states, since the ports' signals come in the units of their numbers."""
+        n, terms = self.n, self.terms.copy()
+        sizes = np.append(np.where(self.high > self.low, self.high - self.low, 1.0), 1.0)
+        longest = float(self.delays(self.generic[None]).max())
+        scale = balance(np.tensordot(sizes[self.changes], abs(terms), 1), n, self.nd, longest)
+        terms[:, :n] /= scale[:, None]
+        terms[:, :, :n] *= scale
+        return replace(self, terms=terms)
 
     @cached_property
     def nominal(self) -> Real:
@@ -165,7 +177,7 @@ class UncertainForm:
     def factors(self, s: Complex, members: Real) -> Complex:
         """Return the factor of each term, for pairs of a point and a member."""
         turns = np.exp(-s[:, None] * self.delays(members))
-        return self.multipliers(members) * turns[:, self.timing]
+        return turns[:, self.timing] * self.multipliers(members)
 
     def multiplier_jets(self, values: Jet, zero: Jet) -> Jet:
         """Do as `multipliers` does, on boxes."""

@@ -8,7 +8,7 @@ from ...kernels.jit import Complex, Real
 from ...model.errors import InputError
 from ..bounds.cancellation import check_cancelled
 from ..spectrum.stability import Stability, stability
-from .enclosure import inverses, summed
+from .enclosure import in_batches, inverses
 from .form import UncertainForm
 from .regions import Line
 
@@ -101,13 +101,17 @@ def suspects(form: UncertainForm, roots: Complex, members: Real) -> Real:
 def _corrected(line: Line, s: Complex, places: Real, steps: int) -> tuple[Complex, Complex]:
     """Return roots, or NaN where Newton's method has not settled, and their derivatives."""
     form = line.form
+
+    def by_factors(F: Complex) -> Complex:
+        """Differentiate the logarithm of the determinant by each term's factor."""
+        return np.tensordot(inverses(F), line.terms, ((1, 2), (2, 1)))
+
     members, step = form.placed(places), np.zeros(len(s), complex)
     multipliers, delays = form.multipliers(members), form.delays(members)[:, form.timing]
     traces, rates = np.zeros((len(s), len(line.terms)), complex), np.ones(len(s), complex)
     for _ in range(steps):
         factors = np.column_stack([multipliers * np.exp(-s[:, None] * delays), s])
-        inverse = inverses(summed(factors, line.terms))
-        new = np.tensordot(inverse, line.terms, ((1, 2), (2, 1)))
+        new = in_batches(by_factors, factors, line.terms)
         regular = np.isfinite(new).all(axis=1)  # Otherwise s is a root already, or far off.
         traces[regular] = new[regular]
         rates[regular] = (new[:, -1] - (delays * (new * factors)[:, :-1]).sum(axis=1))[regular]

@@ -13,24 +13,22 @@ from itertools import product
 import numpy as np
 
 from ...kernels.jit import Real
-from ...model.errors import InputError, warn_of_doubt
+from ...model.errors import InputError
 from ...model.open.polynomial import Lag
 from ...model.system import System
-from ..robustness.delay_range import DelayRange
 from .cover import Budget
 from .form import UncertainForm
 from .instability import UnstableMember, check_members, is_unstable, verdict_on
 from .stability import corners, doubt_about_stability
 from .weights import cancelled_poles
 
-_GROWTH, _REACH = 4.0, 1e6  # Of the factor, while no unstable member is known, and its limit.
-_NONE = 1e-9  # A smaller margin is zero.
+_GROWTH, REACH = 4.0, 1e6  # Of the factor, while no unstable member is known, and its limit.
+NO_MARGIN = 1e-9  # A smaller margin is zero.
 _RETREAT = 10  # After a proof has failed, the next keeps so many times as far from the edge.
 _MOST_FAILURES, _MOST_TRIALS = 4, 60
 _SHARE = 3  # One proof may take one part in so many of what is left of the budget.
 _EDGE_TOL = 1e-3  # The edge on a ray is located to this share of the tolerance.
 _HALVINGS = 60  # These exhaust a float.
-_DELAY_TOL = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +75,7 @@ class StabilityMargin:
 
 
 @dataclass(frozen=True, eq=False)
-class _Growth:
+class Growth:
     """The boxes that reach a factor times `below` and `above` from the nominal member."""
 
     form: UncertainForm
@@ -99,18 +97,18 @@ class _Growth:
     @cached_property
     def reach(self) -> float:
         """The largest factor to try. Beyond it, a delay may be negative or infinite."""
-        if self._is_causal(_REACH):
-            return _REACH
-        inside, outside = 0.0, _REACH
+        if self._is_causal(REACH):
+            return REACH
+        inside, outside = 0.0, REACH
         for _ in range(_HALVINGS):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if self._is_causal(middle) else (inside, middle)
-        return inside / (1 + 1 / _REACH)
+        return inside / (1 + 1 / REACH)
 
     def _is_causal(self, factor: float) -> bool:
         box = {p.name: (p.low, p.high) for p in self.box(factor).parameters}
         spans = ((lag.span(box), lag.time({})) for lag in self._lags)
-        return all(-_NONE * nominal <= low and high < np.inf for (low, high), nominal in spans)
+        return all(-NO_MARGIN * nominal <= low and high < np.inf for (low, high), nominal in spans)
 
     @cached_property
     def _lags(self) -> set[Lag]:
@@ -140,42 +138,12 @@ def stability_margin(system: System, tol: float, budget: int | None = None) -> S
             "system: expected one with uncertain numbers, found none that has a range. Make them "
             "with uncertain(name, nominal, range), or use margins for a loop's gain and phase"
         )
-    growth = _Growth(form, form.nominal - form.low, form.high - form.nominal)
-    return _margin(growth, tol, Budget.of(form, budget))
+    growth = Growth(form, form.nominal - form.low, form.high - form.nominal)
+    return bracket_margin(growth, tol, Budget.of(form, budget))
 
 
-def named_delay_range(system: System, name: str) -> DelayRange:
-    """Return the stable interval of the delay with this name, while all else is nominal."""
-    form = cancelled_poles(UncertainForm.of(system)).dynamics
-    delays = sorted({each for _, lag in form.times if lag is not None for each in lag.parameters})
-    if name not in delays:
-        raise InputError(
-            f"delay: expected the name of one of the system's uncertain delays {delays}, found "
-            f"{name!r}. Name a delay with uncertain(name, nominal, range), or give its length"
-        )
-    if not (verdict := verdict_on(form, form.nominal)):
-        raise InputError(
-            f"system: expected one that is stable at its nominal values, found it "
-            f"{verdict.verdict}; start from a delay at which it is stable"
-        )
-    i = [p.name for p in form.parameters].index(name)
-    unit = np.eye(len(form.parameters))[i] * (abs(form.nominal[i]) or 1 / form.rates[0])
-    ends = []
-    for side, growth in enumerate([_Growth(form, unit, 0 * unit), _Growth(form, 0 * unit, unit)]):
-        found = _margin(growth, _DELAY_TOL, Budget.of(form, None))
-        end = found.ranges[name][side]
-        if not found.closed:
-            message = f"the stable range may reach beyond {end:.6g}: {found.notes[-1]}"
-            warn_of_doubt(message, stacklevel=3)
-        elif found.at is not None and found.value >= _NONE:
-            end = found.at[name]
-        elif found.lower == _REACH:
-            end = (-np.inf, np.inf)[side]
-        ends.append(end)
-    return DelayRange(*ends)
-
-
-def _margin(growth: _Growth, tol: float, budget: Budget) -> StabilityMargin:
+def bracket_margin(growth: Growth, tol: float, budget: Budget) -> StabilityMargin:
+    """Bracket the factor at which these boxes first hold an unstable member."""
     form = growth.form
     if is_unstable(verdict := verdict_on(form, form.nominal)):
         note = f"the nominal member is {verdict}"
@@ -198,12 +166,12 @@ def _margin(growth: _Growth, tol: float, budget: Budget) -> StabilityMargin:
                 lower = trial
                 trial = min(upper / (1 + tol / 2), _GROWTH * lower, growth.reach)
                 trial = lower if failures else trial
-        if trial <= lower or upper < _NONE or failures > _MOST_FAILURES:
+        if trial <= lower or upper < NO_MARGIN or failures > _MOST_FAILURES:
             break
     return _result(growth, lower, nearest, tol, doubt)
 
 
-def _doubt(growth: _Growth, factor: float, budget: Budget, look_further: bool) -> str:
+def _doubt(growth: Growth, factor: float, budget: Budget, look_further: bool) -> str:
     """Try to prove one box stable. If that fails, the corners of larger ones may still tell."""
     box, share = growth.box(factor), Budget(budget.left // _SHARE)
     check_members(box, corners(box))
@@ -221,7 +189,7 @@ def _doubt(growth: _Growth, factor: float, budget: Budget, look_further: bool) -
 def _edge(form: UncertainForm, unstable: Real, tol: float) -> Real:
     """Return a member that is only just unstable, between the nominal one and this."""
     inside, outside, member = 0.0, 1.0, unstable
-    while outside - inside > tol * outside and outside > _NONE**2:
+    while outside - inside > tol * outside and outside > NO_MARGIN**2:
         middle = (inside + outside) / 2
         trial = form.nominal + middle * (unstable - form.nominal)
         if is_unstable(verdict_on(form, trial)):
@@ -232,17 +200,17 @@ def _edge(form: UncertainForm, unstable: Real, tol: float) -> Real:
 
 
 def _result(
-    growth: _Growth, lower: float, nearest: Real | None, tol: float, doubt: str
+    growth: Growth, lower: float, nearest: Real | None, tol: float, doubt: str
 ) -> StabilityMargin:
     form, box = growth.form, growth.box(lower)
     ranges = {p.name: (p.low, p.high) for p in box.parameters}
     if nearest is not None:
         upper, notes = growth.factor(nearest), []
-        closed = upper <= lower * (1 + tol) or upper < _NONE
+        closed = upper <= lower * (1 + tol) or upper < NO_MARGIN
     else:
         upper, closed = np.inf, lower == growth.reach
         notes = [f"no unstable member was found up to the factor {growth.reach:.6g}"]
-        if growth.reach < _REACH:
+        if growth.reach < REACH:
             notes[0] += ", beyond which a delay may be negative or infinite"
         widest = growth.box(_GROWTH * lower)
         if closed and box.parameters == widest.parameters:

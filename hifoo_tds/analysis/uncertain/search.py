@@ -26,6 +26,7 @@ _INSIDE = 6  # Random members to try, besides the corners.
 _A_DECADE, _MOST_FREQUENCIES = 8, 120  # The grid only has to find the hills.
 _BEYOND = 10  # It reaches so far past the slowest and the fastest rate.
 _MOST_PHASES = 64
+_MOST_POLES = 12  # Of each member, the least damped.
 _CLIMBED = 4  # The highest hills.
 _NEAR_TOP = 0.7  # A sample under this share of the highest is not worth a climb.
 _WIDTH = (
@@ -100,7 +101,7 @@ class PeakSearch:
         return float(gains.max() / before) if before else np.inf
 
     def climb(self, points: Real, roots: Complex | None = None) -> None:
-        """Climb from the highest of these points of the `Line`. `roots` show how sharp peaks are."""
+        """Climb from the highest of these points of the `Line`. A peak near `roots` is sharp."""
         points = self._allowed(points)
         points = points[_highest(self.line.gains(points))]
         self.try_points(points)
@@ -232,7 +233,8 @@ def _rough_roots(form: UncertainForm, members: Real) -> tuple[Complex, Real]:
         with suppress(InputError):
             A = (own := form.member(member)).terms[:, : own.nd, : own.nd]
             poles = np.unique(np.linalg.eigvals(np.array([A[0], A.sum(axis=0)])))
-            roots.append(poles := poles[poles.imag >= 0])
+            poles = poles[poles.imag >= 0]
+            roots.append(poles := poles[np.argsort(abs(np.angle(poles)))[:_MOST_POLES]])
             owners.append(np.tile(member, (len(poles), 1)))
     return np.concatenate(roots), np.vstack(owners)
 

@@ -114,7 +114,7 @@ def _irregular(
 def _follow_roots(form: UncertainForm, boxes: Boxes) -> None:
     members = boxes.centres[:, 1:]
     # Multiple roots escape Newton's method, so a few members are counted whatever it finds.
-    found = suspects(form, *pushed_roots(form, 1j * boxes.centres[:, 0], members))
+    found = suspects(form, *pushed_roots(form, 1j * boxes.centres[:, 0].astype(complex), members))
     check_members(form, np.vstack([found, members[_spread(np.ones(len(members)), _COUNTED)]]))
 
 

@@ -100,7 +100,7 @@ def _passes(form: UncertainForm, group: Mask, poles: Complex) -> bool:
     states = np.flatnonzero(group)
     for terms in (form.terms, form.terms.swapaxes(1, 2)):
         A = terms[0][np.ix_(states, states)]
-        inputs = np.hstack(np.delete(terms[:, states], states, axis=2))
+        inputs = np.hstack([*np.delete(terms[:, states], states, axis=2)])
         inputs = inputs / (abs(inputs).max(axis=0) + TINY)
         for pole in poles:
             pencil = np.hstack([(A - pole * np.eye(len(A))) / (abs(A).max() + TINY), inputs])

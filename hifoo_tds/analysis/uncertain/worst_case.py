@@ -1,7 +1,7 @@
 """The highest norm over a box of uncertain numbers, and whether all its members are stable.
 
-Each function takes any system, with its tunable blocks at their nominal values. `starts` are members
-to try first, as dicts. A `band` is a pair of frequencies; stability is judged at all of them.
+Each function takes any system, with its tunable blocks at their nominal values. `starts` are dicts
+of members to try first. A `band` limits the gain's frequencies, but not those that stability needs.
 """
 
 from __future__ import annotations
