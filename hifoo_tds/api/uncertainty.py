@@ -35,7 +35,8 @@ def worst_case(
     tol : float
         The relative width to which the bounds are closed. The value itself is refined further.
     budget : int, optional
-        The most boxes of frequencies and values to bound. The default takes up to about 10 s.
+        The most boxes of frequencies and values to bound. The default takes 10 to 20 s if
+        it is all spent.
 
     Returns
     -------

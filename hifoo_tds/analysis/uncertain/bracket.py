@@ -8,7 +8,7 @@ from ...kernels.jit import Real
 from .cover import Boxes, Budget, Cover, octaves
 from .regions import Tail
 from .search import PeakSearch
-from .stability import tail_start
+from .tail import tail_start
 
 SHARP = 1e-3  # The value is meant to be this accurate, relatively, however wide the bracket is.
 

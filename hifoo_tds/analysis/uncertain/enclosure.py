@@ -31,14 +31,21 @@ from .jets import Jet
 _VECTOR_AXES, _MATRIX_AXES = 11, 7
 _NEAR_SINGULAR = 5.0  # F is, if its determinant is so many times as sensitive as an entry.
 _BATCH_ENTRIES = 2**17
+# Bounds by terms are tried if there are at most so many more terms than axes, and if some factor
+# leaves its tangent by this share.
+_MORE_TERMS, _FAR_TURN = 2, 0.02
 _SQUARINGS = 3  # The eighth power of I + W11 shows which of its loops decide the spectral radius.
 
 
 class Factors(NamedTuple):
-    """The factors on some boxes, and for each the share of its slack that each axis causes."""
+    """The factors on some boxes, and for each the share of its slack that each axis causes.
+
+    Each is also known to stay within its entry of `radii` from its value at the centre.
+    """
 
     jet: Jet
     shares: Real
+    radii: Real
 
 
 class Enclosure(NamedTuple):
@@ -125,6 +132,19 @@ def gains(terms: Real, n: int, factors: Complex) -> Real:
 @np.errstate(all="ignore")  # Whatever is not finite ends as a bound of inf.
 def enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     """Bound T on each box; see the module's text. F is n x n."""
+    # An axis that moves no factor would cost as much as any other.
+    jet = factors.jet
+    parts = jet.slopes, factors.shares, jet.bends.any(axis=2), jet.bends.any(axis=3)
+    used = np.concatenate(parts).any(axis=(0, 1))
+    used[0] = True
+    found = _enclose(
+        terms, n, factors._replace(jet=jet.along(used), shares=factors.shares[:, :, used])
+    )
+    restore = np.eye(len(used))[used]
+    return Enclosure(*(np.nan_to_num(part) @ restore if part.ndim > 1 else part for part in found))
+
+
+def _enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     X = _Change(terms, n, factors)
     loop = X.W[:, :n, :n]
     resolvent = abs(inverses(np.eye(n) - loop))
@@ -154,9 +174,7 @@ class _Change:
         f = factors.jet
         self.G = summed(f.value, terms)
         self.left, self.right = _reducers(self.G, n)
-        tangents = summed(f.slopes.swapaxes(1, 2), terms)
-        tangents = tangents.reshape(len(self.G), -1, terms.shape[2]) @ self.right
-        self.tangents = self.left[:, None] @ tangents.reshape(len(self.G), -1, *terms.shape[1:])
+        self.tangents = self._reduced(summed(f.slopes.swapaxes(1, 2), terms))
         self.by_axis = abs(self.tangents)
         linear = self.by_axis.sum(axis=1)
 
@@ -167,16 +185,35 @@ class _Change:
         self.Z = linear + self.rest
 
         # P is the products of the tangents, and what the rest of X adds to them.
-        self.pairs = np.triu_indices(f.slopes.shape[2])
-        self.by_pair = np.empty((len(linear), len(self.pairs[0]), *terms.shape[1:]))
-        for place, (a, b) in enumerate(zip(*self.pairs, strict=True)):
-            both = self.tangents[:, a, :, :n] @ self.tangents[:, b, :n]
-            if a != b:
-                both += self.tangents[:, b, :, :n] @ self.tangents[:, a, :n]
-            np.abs(both, out=self.by_pair[:, place])
+        self.by_pair = _pair_sizes(self.tangents, n)
         self.by_pair[..., n:, n:] = 0.0  # That part stays in the quadratic.
         self.W = self.by_pair.sum(axis=1) + linear[:, :, :n] @ self.rest[:, :n]
         self.W += self.rest[:, :, :n] @ self.Z[:, :n]
+        self._tighten_by_terms()
+
+    def _reduced(self, changes: Complex) -> Complex:
+        """Turn several changes of G on each box into those of X."""
+        count, _, rows, columns = changes.shape
+        changes = changes.reshape(count, -1, columns) @ self.right
+        return self.left[:, None] @ changes.reshape(count, -1, rows, columns)
+
+    def _tighten_by_terms(self) -> None:
+        """Bound X and P again, with each factor in a disc. That is better where delays turn far."""
+        f, n = self.factors.jet, self.n
+        moving = f.reach.any(axis=0)
+        is_few = moving.sum() <= f.slopes.shape[2] + _MORE_TERMS
+        if not is_few or not (self.curved > _FAR_TURN * abs(f.value)).any():
+            return
+        radii = (np.fmin(f.reach, self.factors.radii) + self.rounding)[:, moving]
+        by_term = self._reduced(radii[:, :, None, None] * self.terms[moving])
+        by_pair = _pair_sizes(by_term, n)
+        # The quadratic keeps the products of the factors' tangents.
+        curved, (first, second) = self.curved[:, moving] / radii, np.triu_indices(moving.sum())
+        linear = abs(f.slopes[:, moving]).sum(axis=2) / radii
+        left_out = linear[:, first] * curved[:, second] + curved[:, first]
+        by_pair[..., n:, n:] *= left_out[:, :, None, None]
+        self.Z = np.fmin(self.Z, abs(by_term).sum(axis=1))
+        self.W = np.fmin(self.W, by_pair.sum(axis=1))
 
     def bound_gain(self, cubic: Real) -> tuple[Real, Real, Real, Real, Real]:
         """Return an `Enclosure`'s first fields, given a bound on the formula's last term.
@@ -218,7 +255,7 @@ class _Change:
 
     def blame(self, weights: Real) -> Real:
         """Differentiate a weighted sum of W and Z12 by the logarithm of each axis's width."""
-        n, (first, second) = self.n, self.pairs
+        n, (first, second) = self.n, np.triu_indices(self.by_axis.shape[1])
 
         def through(other: Real) -> Real:
             """Return the weights of a matrix that is multiplied by `other` on either side."""
@@ -236,6 +273,18 @@ class _Change:
             left @ through(self.Z) @ right, self.sizes, ((1, 2), (1, 2))
         )
         return blame + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
+
+
+def _pair_sizes(parts: Complex, n: int) -> Real:
+    """Return the moduli of what each pair of parts of X adds to P."""
+    pairs = list(zip(*np.triu_indices(parts.shape[1]), strict=True))
+    sizes = np.empty((len(parts), len(pairs), *parts.shape[2:]))
+    for place, (a, b) in enumerate(pairs):
+        both = parts[:, a, :, :n] @ parts[:, b, :n]
+        if a != b:
+            both += parts[:, b, :, :n] @ parts[:, a, :n]
+        np.abs(both, out=sizes[:, place])
+    return sizes
 
 
 def _perron_weights(matrices: Real) -> Real:

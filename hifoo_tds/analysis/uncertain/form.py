@@ -87,7 +87,23 @@ class UncertainForm:
         changes, timing = np.array(list(sums)).T
         terms = np.array(list(sums.values()))
         whole = cls(terms, form.n + count, form.nd, changes, timing, tuple(times), parameters)
-        return whole._balanced()
+        return whole._without_copies()._balanced()
+
+    def _without_copies(self) -> UncertainForm:
+        """Eliminate the algebraic states that only copy one other state, or an input.
+
+        Most ports of a model in state space do. The bounds lose nothing, and cost far less.
+        """
+        terms, gone = self.terms.copy(), []
+        for i in range(self.nd, self.n):
+            row = terms[0, i] + np.eye(terms.shape[2])[i]
+            if not (terms[1:, i].any() or row[i]) and np.count_nonzero(row) <= 1:
+                terms += terms[:, :, i, None] * row
+                terms[:, :, i] = 0.0
+                gone.append(i)
+        return replace(
+            self, terms=np.delete(np.delete(terms, gone, 1), gone, 2), n=self.n - len(gone)
+        )
 
     def _balanced(self) -> UncertainForm:
         """Scale the states, since the ports' signals come in the units of their numbers."""

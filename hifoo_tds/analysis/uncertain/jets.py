@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,13 @@ class Jet:
         """Select columns."""
         return Jet(*(part[:, index] for part in self._parts))
 
-    @property
+    def along(self, axes: np.ndarray) -> Jet:
+        """Keep only these axes. The functions must not depend on the others."""
+        return Jet(
+            self.value, self.slopes[..., axes], self.bends[..., axes, :][..., axes], self.slack
+        )
+
+    @cached_property
     def reach(self) -> Real:
         """How far each function can be from its value at the centre."""
         return sum(self._sizes(), self.slack)

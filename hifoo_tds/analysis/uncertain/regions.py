@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
-from ...model.connect.paths import closure, reached
+from ...model.connect.paths import Mask, closure, reached
 from ..forms.limits import TINY
 from .enclosure import Enclosure, Factors, enclose, gains
 from .form import UncertainForm
@@ -50,9 +50,12 @@ class Line:
         exponents = s * times * -1.0
         leftmost = s.value.real - abs(s.slopes.real).sum(axis=2)
         largest = np.where(leftmost < 0, np.exp(-leftmost * (times.value + times.reach)), 1.0)
-        jet = form.multiplier_jets(values, zero) * exponents.exp(largest).columns(form.timing)
+        numbers = form.multiplier_jets(values, zero)
+        turns, arcs = _turns(exponents, largest)
+        jet = numbers * turns.columns(form.timing)
+        radii = np.hstack([_radii(numbers, arcs[:, form.timing], largest[:, form.timing]), s.reach])
         shares = np.pad(_shares(exponents)[:, form.timing], ((0, 0), (0, 1), (0, 0)))
-        return enclose(self.terms, form.n, Factors(Jet.joined(jet, s), shares))
+        return enclose(self.terms, form.n, Factors(Jet.joined(jet, s), shares, radii))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +64,11 @@ class Tail:
 
     The differential equations are divided by s. The phases that still matter at infinite frequency
     are further coordinates, and each of the other delays is known only to lie in the unit disc.
+    If `all_phases` are coordinates, the bounds close at far lower frequencies.
     """
 
     form: UncertainForm
+    all_phases: bool = False
 
     @cached_property
     def terms(self) -> Real:
@@ -77,6 +82,8 @@ class Tail:
     def phases(self) -> Index:
         """The places among the form's times of those in a loop or a path without dynamics."""
         form, n = self.form, self.form.n - self.form.nd
+        if self.all_phases:
+            return np.arange(1, len(form.times))
         entries = form.terms[:, form.nd :, form.nd :] != 0
         links = entries.any(axis=0)
         driven = np.append(reached(links[:n, :n], links[:n, n:]), [True] * (links.shape[1] - n))
@@ -103,14 +110,38 @@ class Tail:
         disc = Jet(zero.value, zero.slopes, zero.bends, zero.slack + 1.0)
         kinds = np.ones(len(form.times), int)
         kinds[0], kinds[self.phases] = 0, 2 + np.arange(len(self.phases))
-        turns = Jet.joined(zero + 1.0, disc, exponents.exp(np.ones(1))).columns(kinds[form.timing])
-        jet = form.multiplier_jets(box.columns(np.s_[1:first]), zero) * turns
+        kinds = kinds[form.timing]
+        turns, arcs = _turns(exponents, np.ones(1))
+        numbers = form.multiplier_jets(box.columns(np.s_[1:first]), zero)
+        jet = numbers * Jet.joined(zero + 1.0, disc, turns).columns(kinds)
+        whole = _radii(numbers, np.hstack([zero.slack, disc.slack, arcs])[:, kinds], 1.0)
+        divided = whole * abs(x.value) + x.reach * (abs(jet.value) + whole)
 
-        own = np.pad(_shares(exponents), ((0, 0), (2, 0), (0, 0)))[:, kinds[form.timing]]
-        divided = own + np.eye(radii.shape[1])[0] * (x.slopes[:, :, :1] > 0)
-        shares = np.concatenate([divided, own, 0 * own[:, :1]], axis=1)
-        factors = Factors(Jet.joined(jet * (x * -1j), jet, zero + 1.0), shares)
-        return enclose(self.terms, form.n, factors)
+        shares = np.pad(_shares(exponents), ((0, 0), (2, 0), (0, 0)))[:, kinds]
+        by_x = np.eye(radii.shape[1])[0] * (x.reach / (x.value + x.reach + TINY) / 2)[:, :, None]
+        factors = Factors(
+            Jet.joined(jet * (x * -1j), jet, zero + 1.0).columns(self._used),
+            np.concatenate([shares + by_x, shares, 0 * by_x], axis=1)[:, self._used],
+            np.hstack([divided, whole, zero.slack])[:, self._used],
+        )
+        return enclose(self.terms[self._used], form.n, factors)
+
+    @cached_property
+    def _used(self) -> Mask:
+        used = np.array([term.any() for term in self.terms])
+        used[-1] = True  # So that a system of zeros has a term too.
+        return used
+
+
+def _turns(exponents: Jet, largest: Real) -> tuple[Jet, Real]:
+    """Return the exponentials, and how far each gets from its centre: no further than its arc."""
+    turns = exponents.exp(largest)
+    return turns, np.where(turns.value != 0, largest * exponents.reach, largest)
+
+
+def _radii(numbers: Jet, arcs: Real, largest: Real | float) -> Real:
+    """Return how far the products of numbers and exponentials get from their centres."""
+    return abs(numbers.value) * arcs + numbers.reach * largest
 
 
 def _minus_e(form: UncertainForm) -> Real:

@@ -18,15 +18,14 @@ from .cover import Boxes, Budget, Cover, octaves
 from .form import UncertainForm
 from .instability import check_members, pushed_roots, suspects, verdict_on
 from .regions import Line, Tail
+from .tail import tail_start
 
 _REGULAR = np.finfo(float).max  # Any finite bound shows that the matrix is regular.
-_FIRST_HUNT, _HUNT_GROWTH = 300, 2  # Boxes before the first search for a root, and between two.
+# Boxes before the first search for an unstable member: at infinite frequency, and on the axis.
+_FIRST_COUNT, _FIRST_HUNT = 60, 300
+_HUNT_GROWTH = 2  # The next search follows once so many times as many boxes are spent.
 _GUESSES, _COUNTED = 64, 3  # Open boxes from which a root is sought, and whose roots are counted.
 _LIMIT_SHARE = 8  # The limit at infinite frequency may take one part in so many of the budget.
-# Where no phase matters, the tail begins this far beyond the fastest rate. An octave costs little.
-_FAR_BEYOND = 2.0**12
-_TRIES, _TRY_GROWTH = 20, 4.0  # Starts of the tail, each so many times as high as the last.
-_TRY_BOXES, _TRY_FACTOR = 400, 30  # A try may take these boxes, and this many times the limit's.
 _MOST_CORNERS = 16
 
 
@@ -43,42 +42,17 @@ def doubt_about_stability(form: UncertainForm, budget: Budget) -> str:
 
     limit = Cover(Tail(form), np.zeros(2), budget)
     share = budget.left // _LIMIT_SHARE
-    if (member := _irregular(limit, _count_roots, share)) is not None:
+    if (member := _irregular(limit, _count_roots, _FIRST_COUNT, share)) is not None:
         return (
             f"near {shown(form, member)} the system is ill posed, as when a time constant is zero, "
             "or on the edge of strong stability"
         )
     start, upper = tail_start(limit, _REGULAR)
     sweep = Cover(Line(form), octaves(form, 0.0, start), budget)
-    if (member := _irregular(sweep, _follow_roots, budget.left)) is not None:
+    if (member := _irregular(sweep, _follow_roots, _FIRST_HUNT, budget.left)) is not None:
         place = shown(form, member)
         return f"the budget did not suffice to rule out a root on the imaginary axis near {place}"
     return "" if upper < np.inf else "roots at the highest frequencies could not be ruled out"
-
-
-def tail_start(limit: Cover, level: float) -> tuple[float, float]:
-    """Return a frequency, and a bound on the gain beyond it. That is up to `level` if possible.
-
-    `limit` is the cover of the infinite frequency, which shows how much work to expect.
-    """
-    tail, form = limit.region, limit.region.form
-    if isinstance(tail, Tail) and tail.phases.size:
-        start = _TRY_GROWTH / form.delays(form.generic[None]).max(initial=0.0).clip(
-            1 / form.rates[1]
-        )
-    else:
-        start = _FAR_BEYOND * form.rates[1]
-    for _ in range(_TRIES):
-        cover = Cover(tail, np.array([0.0, 1 / start]), limit.budget)
-        while cover.spent < _TRY_BOXES + _TRY_FACTOR * limit.spent and cover.cut(level, level):
-            if (tail.gains(cover.newest.centres) > level).any():
-                break
-        if cover.upper <= level or limit.budget.left <= 0:
-            break
-        start *= _TRY_GROWTH
-    else:
-        start /= _TRY_GROWTH
-    return start, cover.upper
 
 
 def corners(form: UncertainForm) -> Real:
@@ -95,11 +69,10 @@ def shown(form: UncertainForm, member: Real) -> str:
 
 
 def _irregular(
-    cover: Cover, hunt: Callable[[UncertainForm, Boxes], None], most: int
+    cover: Cover, hunt: Callable[[UncertainForm, Boxes], None], due: int, most: int
 ) -> Real | None:
     """Cut boxes until all are regular, or return the member of one that is not."""
-    form, due = cover.region.form, _FIRST_HUNT
-    is_cutting = True
+    form, is_cutting = cover.region.form, True
     while is_cutting and cover.upper == np.inf:
         is_cutting = cover.spent < most and cover.cut(_REGULAR, _REGULAR)
         if cover.upper == np.inf and (cover.spent >= due or not is_cutting):
