@@ -1,13 +1,11 @@
 """The worst case of random uncertain systems against a dense search, and of published loops."""
 
-import time
-import warnings
-
 import numpy as np
 import pytest
 
 import hifoo_tds as ht
-from benchmarks.timing import fastest
+from benchmarks.timing import timed
+from hifoo_tds.model.open.delays import with_uncertain_delays
 from tests.uncertain_systems import FAMILIES, faults
 
 s = ht.tf("s")
@@ -15,25 +13,20 @@ WEIGHT = (s / 2 + 0.004) / (s + 4e-6)
 SEEDS = range(5000, 5500)
 
 
-def test_random_systems(figure):
-    results, times, wrong = [], [], {}
-    for seed in SEEDS:
-        case = FAMILIES[seed % len(FAMILIES)](np.random.default_rng(seed))
-        began = time.process_time()
-        with warnings.catch_warnings(action="ignore", category=ht.AccuracyWarning):
-            results.append(worst := ht.worst_case(case.system))
-        times.append(time.process_time() - began)
-        if found := faults(case, worst):
-            wrong[seed] = found
+@pytest.mark.filterwarnings("ignore::hifoo_tds.AccuracyWarning")
+def test_random_systems(benchmark, figure):
+    cases = {seed: FAMILIES[seed % len(FAMILIES)](np.random.default_rng(seed)) for seed in SEEDS}
+    results, median = timed(benchmark, lambda case: ht.worst_case(case.system), [*cases.values()])
+    wrong = dict(zip(cases, map(faults, cases.values(), results), strict=True))
     stable = [worst for worst in results if worst.stable is not False]
     closed = sum(worst.closed for worst in stable)
     sharp = sum(worst.upper <= 1.001 * worst.value for worst in stable)
     figure(
         f"{len(results) - len(stable)} boxes with an unstable member; of {len(stable)} others, "
-        f"{closed} closed, {sharp} to 0.1%; median {np.median(times):.2f} s, longest "
-        f"{max(times):.1f} s"
+        f"{closed} closed, {sharp} to 0.1%; median {median:.2f} s, longest "
+        f"{benchmark.stats['max']:.1f} s"
     )
-    assert wrong == {}
+    assert {seed: found for seed, found in wrong.items() if found} == {}
     assert closed >= 0.95 * len(stable)
 
 
@@ -63,11 +56,17 @@ def fractionator():
     return ht.augw(G, WEIGHT, 0.1), ht.System(np.zeros((3, 3)), np.eye(3), Ki, Kp)
 
 
-@pytest.mark.parametrize(("problem", "seconds"), [(process, 1), (fractionator, 5)])
-def test_published_processes(problem, seconds, figure):
+def four_delays():
+    plant = with_uncertain_delays(ht.example_plant(2), 0.2)
+    return plant, ht.Controller(-0.0507, 0.061, 0.061, 0.0252)
+
+
+@pytest.mark.parametrize(
+    ("problem", "seconds"), [(process, 1), (fractionator, 5), (four_delays, 20)]
+)
+def test_published_processes(problem, seconds, benchmark, figure):
     plant, controller = problem()
-    worst = ht.worst_case(plant, controller)
-    taken = fastest(lambda: ht.worst_case(plant, controller), 1)
+    (worst,), taken = timed(benchmark, lambda P: ht.worst_case(P, controller), [plant])
     figure(f"{worst.value:.5g} in [{worst.lower:.5g}, {worst.upper:.5g}], {taken:.2f} s")
     assert worst.closed
     member = ht.close_loop(plant.at(worst.at), controller)

@@ -192,7 +192,7 @@ def dense_search(case):
         peaks.append((gains.max(), w[gains.argmax()], *at.values()))
 
     def loss(x):
-        return -np.log(case.gain(1j * x[0], dict(zip(case.ranges, x[1:], strict=True))))
+        return -np.log(1e-300 + case.gain(1j * x[0], dict(zip(case.ranges, x[1:], strict=True))))
 
     bounds = [(0, None), *case.ranges.values()]
     best = sorted(peaks)[-3:]

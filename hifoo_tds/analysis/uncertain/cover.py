@@ -116,7 +116,8 @@ class Cover:
         if isinstance(self.region, Line) and not self.region.origin:
             parents = _sheared(parents, *self._ends)
         self.newest = self._bounded(*_pieces(parents, level))
-        self.boxes = Boxes(*map(np.concatenate, zip(boxes.chosen(~done), self.newest, strict=True)))
+        fields = zip(boxes.chosen(~done), self.newest, strict=True)
+        self.boxes = Boxes._make(map(np.concatenate, fields))
         return True
 
     def _bounded(self, centres: Real, radii: Real, shear: Real, may_shear: Mask) -> Boxes:

@@ -9,28 +9,20 @@ each f_k is a `Jet`. As in `kernels.bounds.enclosure`, let ``X = left (G - G0) r
 Let ``|X| <= Z`` and ``|P| <= W`` entry by entry. F is regular on the box if the spectral radius of
 W11 is below 1. In a loop of several channels much cancels in P, so W is far less than Z Z would be.
 
-The terms of T up to second order are kept as they are, and only the rest is bounded through Z and
-W. With 1/2 in place of each square of a coordinate, the quadratic is affine in each coordinate
-alone, so its norm is largest at a corner.
+The terms of T up to second order are kept as they are. Only the rest is bounded through Z and W.
 """
 
-from collections.abc import Callable
-from functools import cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.jit import Complex, Real
-from ...kernels.linalg.singular import decomposed
-from ..bounds.cancellation import check_cancelled
 from ..forms.limits import EPS
 from .jets import Jet
+from .quadratic import highest_corner
+from .stacks import frobenius, inverses, summed
 
-# A box has 2^axes corners. Beyond so many axes, the less important ones join the remainder.
-_VECTOR_AXES, _MATRIX_AXES = 11, 7
 _NEAR_SINGULAR = 5.0  # F is, if its determinant is so many times as sensitive as an entry.
-_BATCH_ENTRIES = 2**17
 # Bounds by terms are tried if there are at most so many more terms than axes, and if some factor
 # leaves its tangent by this share.
 _MORE_TERMS, _FAR_TURN = 2, 0.02
@@ -78,68 +70,15 @@ class Enclosure(NamedTuple):
     unexplained: Real
 
 
-def inverses(matrices: np.ndarray) -> np.ndarray:
-    """Invert a stack of matrices, with NaN for the singular ones."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        singular = (np.linalg.slogdet(matrices)[0] == 0)[:, None, None]
-        regular = np.where(singular, np.eye(matrices.shape[1]), matrices)
-        return np.where(singular, np.nan, np.linalg.inv(regular))
-
-
-def norms(matrices: Complex) -> Real:
-    """Return the largest singular value of each matrix in a stack."""
-    *stack, rows, columns = matrices.shape
-    if min(rows, columns) <= 1:
-        return _frobenius(matrices)
-    tall = matrices if rows >= columns else matrices.swapaxes(-1, -2)
-    finite = np.isfinite(size := _frobenius(matrices))
-    tall = np.where(finite[..., None, None], tall, 0j).reshape(-1, *tall.shape[-2:])
-    return np.where(finite, decomposed(np.ascontiguousarray(tall))[1][:, 0].reshape(stack), size)
-
-
-def summed(factors: np.ndarray, terms: Real) -> np.ndarray:
-    """Return ``sum_k factors[..., k] terms[k]``."""
-    flat = factors.reshape(-1, len(terms)) @ terms.reshape(len(terms), terms[0].size)
-    return flat.reshape(*factors.shape[:-1], *terms.shape[1:])
-
-
-def in_batches(
-    function: Callable[[Complex], np.ndarray], factors: Complex, terms: Real
-) -> np.ndarray:
-    """Apply a function to the matrix G for each row of factors, without holding all at once."""
-    size, parts = 1 + _BATCH_ENTRIES // max(1, terms[0].size), []
-    for start in range(0, max(1, len(factors)), size):
-        check_cancelled()
-        parts.append(function(summed(factors[start : start + size], terms)))
-    return np.concatenate(parts)
-
-
-def gains(terms: Real, n: int, factors: Complex) -> Real:
-    """Return the norm of T for each row of factors; 0 where F is singular."""
-
-    def gain(G: Complex) -> Real:
-        try:
-            states = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
-        except np.linalg.LinAlgError:
-            states = inverses(G[:, :n, :n]) @ G[:, :n, n:]
-        return norms(G[:, n:, n:] - G[:, n:, :n] @ states)
-
-    return np.nan_to_num(in_batches(gain, factors, terms), posinf=0.0)
-
-
 @np.errstate(all="ignore")  # Whatever is not finite ends as a bound of inf.
 def enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     """Bound T on each box; see the module's text. F is n x n."""
     # An axis that moves no factor would cost as much as any other.
     jet = factors.jet
     parts = jet.slopes, factors.shares, jet.bends.any(axis=2), jet.bends.any(axis=3)
-    used = np.concatenate(parts).any(axis=(0, 1))
-    used[0] = True
-    found = _enclose(
-        terms, n, factors._replace(jet=jet.along(used), shares=factors.shares[:, :, used])
-    )
+    used = np.append(True, np.concatenate(parts)[:, :, 1:].any(axis=(0, 1)))
+    fewer = Factors(jet.along(used), factors.shares[:, :, used], factors.radii)
+    found = _enclose(terms, n, fewer)
     restore = np.eye(len(used))[used]
     return Enclosure(*(np.nan_to_num(part) @ restore if part.ndim > 1 else part for part in found))
 
@@ -228,16 +167,16 @@ class _Change:
         bends = bends.reshape(count, axes, axes, *effects.shape[2:])
         bends -= _products(self.tangents[:, :, n:, :n], self.tangents[:, :, :n, n:])
         T, slopes = self.G[:, n:] @ right, self.tangents[:, :, n:, n:]
-        estimate, corner, excess = _highest_corner(T, slopes, bends)
+        estimate, corner, excess = highest_corner(T, slopes, bends)
 
         slack = f.slack[:, :, None, None] * abs(effects)
-        remainder = _frobenius(cubic + self.W[:, n:, n:] + slack.sum(axis=1))
+        remainder = frobenius(cubic + self.W[:, n:, n:] + slack.sum(axis=1))
         # Pivoting can put errors where G has zeros, so the residual is charged as well.
         errors = summed(self.rounding, self.sizes) @ abs(right)
         errors[:, :n] += abs(self.G[:, :n] @ right)
-        noise = _frobenius(abs(seen) @ errors)
+        noise = frobenius(abs(seen) @ errors)
         upper = estimate + excess.sum(axis=1) + remainder + noise
-        blame = 2 * excess + 3 * np.einsum("bk,bka->ba", _frobenius(slack), self.factors.shares)
+        blame = 2 * excess + 3 * np.einsum("bk,bka->ba", frobenius(slack), self.factors.shares)
         return upper, estimate, corner, noise, blame
 
     def ridge(self) -> tuple[Real, Real, Real]:
@@ -269,9 +208,8 @@ class _Change:
         blame = np.einsum("bpij,bij->bp", self.by_pair, weights) @ (unit[first] + unit[second])
         blame += np.einsum("baij,bij->ba", self.by_axis, through(self.rest))
         left, right = abs(self.left).swapaxes(1, 2), abs(self.right).swapaxes(1, 2)
-        by_term = self.curved * np.tensordot(
-            left @ through(self.Z) @ right, self.sizes, ((1, 2), (1, 2))
-        )
+        of_entries = left @ through(self.Z) @ right
+        by_term = self.curved * np.tensordot(of_entries, self.sizes, ((1, 2), (1, 2)))
         return blame + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
 
 
@@ -322,35 +260,3 @@ def _products(first: Complex, second: Complex) -> Complex:
     (count, axes, p, n), m = first.shape, second.shape[3]
     flat = first.reshape(count, axes * p, n) @ second.swapaxes(1, 2).reshape(count, n, axes * m)
     return flat.reshape(count, axes, p, axes, m).swapaxes(2, 3)
-
-
-def _highest_corner(T: Complex, slopes: Complex, bends: Complex) -> tuple[Real, Real, Real]:
-    """Return a quadratic's highest norm at a corner, that corner, and what each axis may add."""
-    count, axes = slopes.shape[:2]
-    excess = _frobenius(bends[:, range(axes), range(axes)]) / 2
-    boxes, kept = np.arange(count)[:, None], np.tile(np.arange(axes), (count, 1))
-    if axes > (most := _MATRIX_AXES if min(T.shape[1:]) > 1 else _VECTOR_AXES):
-        whole = _frobenius(slopes) + _frobenius(bends + bends.swapaxes(1, 2)).sum(axis=2)
-        kept = np.argsort(-whole, axis=1)[:, :most]
-        whole[boxes, kept] = excess[boxes, kept]
-        excess, slopes = whole, slopes[boxes, kept]
-        bends = bends[boxes[:, None], kept[:, :, None], kept[:, None]]
-    signs, monomials = _corners(kept.shape[1])
-    coefficients = [part.reshape(count, -1, T[0].size) for part in (T, slopes, bends)]
-    values = monomials @ np.concatenate(coefficients, axis=1)
-    heights = norms(values.reshape(count, len(signs), *T.shape[1:]))
-    corner = np.zeros((count, axes))
-    corner[boxes, kept] = signs[heights.argmax(axis=1)]
-    return heights.max(axis=1), corner, excess
-
-
-@cache
-def _corners(axes: int) -> tuple[Real, Complex]:
-    """Return the signs of the corners, and there 1, each t and each product of two."""
-    signs = np.array(list(product((-1.0, 1.0), repeat=axes))).reshape(2**axes, axes)
-    pairs = signs[:, :, None] * signs[:, None] - np.eye(axes) / 2
-    return signs, np.hstack([np.ones((len(signs), 1)), signs, pairs.reshape(len(signs), -1)]) + 0j
-
-
-def _frobenius(matrices: np.ndarray) -> Real:
-    return np.sqrt(np.einsum("...ij,...ij->...", matrices, matrices.conj()).real)

@@ -193,7 +193,7 @@ class UncertainForm:
     def factors(self, s: Complex, members: Real) -> Complex:
         """Return the factor of each term, for pairs of a point and a member."""
         turns = np.exp(-s[:, None] * self.delays(members))
-        return turns[:, self.timing] * self.multipliers(members)
+        return np.asarray(turns[:, self.timing] * self.multipliers(members), complex)
 
     def multiplier_jets(self, values: Jet, zero: Jet) -> Jet:
         """Do as `multipliers` does, on boxes."""

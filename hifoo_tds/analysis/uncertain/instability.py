@@ -8,9 +8,9 @@ from ...kernels.jit import Complex, Real
 from ...model.errors import InputError
 from ..bounds.cancellation import check_cancelled
 from ..spectrum.stability import Stability, stability
-from .enclosure import in_batches, inverses
 from .form import UncertainForm
 from .regions import Line
+from .stacks import in_batches, inverses
 
 _FIRST_STEPS, _LATER_STEPS = 6, 3  # Of Newton's method: from a guess, and after each move.
 _CONVERGED = 1e-4  # A relative step. The error that it leaves is about its square.

@@ -26,17 +26,13 @@ class Jet:
     slack: Real
 
     @classmethod
-    def affine(cls, value: np.ndarray, slopes: np.ndarray) -> Jet:
-        """Return ``value + t . slopes``."""
-        bends = np.zeros((*slopes.shape, slopes.shape[-1]))
-        return cls(value, slopes, bends, np.zeros(value.shape))
-
-    @classmethod
     def coordinates(cls, centres: Real, radii: Real, shear: Real | float = 0.0) -> Jet:
         """Return the coordinates of boxes. The first moves by `shear` times the others' changes."""
         slopes = radii[:, :, None] * np.eye(radii.shape[1])
         slopes[:, 0] += shear * radii
-        return cls.affine(centres, slopes)
+        return cls(
+            centres, slopes, np.zeros((*slopes.shape, radii.shape[1])), np.zeros(radii.shape)
+        )
 
     @classmethod
     def joined(cls, *jets: Jet) -> Jet:

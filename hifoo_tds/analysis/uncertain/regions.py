@@ -13,9 +13,10 @@ import numpy as np
 from ...kernels.jit import Complex, Index, Real
 from ...model.connect.paths import Mask, closure, reached
 from ..forms.limits import TINY
-from .enclosure import Enclosure, Factors, enclose, gains
+from .enclosure import Enclosure, Factors, enclose
 from .form import UncertainForm
 from .jets import Jet
+from .stacks import gains
 
 
 @dataclass(frozen=True, eq=False)
