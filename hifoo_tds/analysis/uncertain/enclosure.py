@@ -1,38 +1,43 @@
 """Bounds on a transfer matrix over boxes of frequency and uncertain numbers.
 
-The system matrix is ``G = [F B; C D] = sum_k f_k terms[k]``, and ``T = D - C F^-1 B``. On a box each
-factor f_k is a `Jet`. As in `kernels.bounds.enclosure`, let ``X = left (G - G0) right``, where
-`left` and `right` reduce G at the centre to ``diag(I, T0)``. Then, exactly,
+The system matrix is ``G = [F B; C D] = sum_k f_k terms[k]``, and ``T = D - C F^-1 B``. On a box,
+each f_k is a `Jet`. As in `kernels.bounds.enclosure`, let ``X = left (G - G0) right``, where
+`left` and `right` reduce G at the centre to ``diag(I, T0)``. With ``Pij = Xi1 X1j``, exactly,
 
-    T = T0 + X22 - X21 (I + X11)^-1 X12
+    T = T0 + X22 - X21 (I + X11)^-1 X12 = T0 + X22 - P22 + P21 (I - P11)^-1 (X12 - P12)
 
-With ``|X| <= Z`` entry by entry, F is regular on the box if the spectral radius of Z11 is below 1.
-The terms of T up to second order are kept as they are, since much cancels in them, and only the
-rest is bounded through Z. With 1/2 in place of each square of a coordinate, the quadratic is affine
-in each coordinate alone, so its norm is largest at a corner.
+Let ``|X| <= Z`` and ``|P| <= W`` entry by entry. F is regular on the box if the spectral radius of
+W11 is below 1. In a loop of several channels much cancels in P, so W is far less than Z Z would be.
+
+The terms of T up to second order are kept as they are. Only the rest is bounded through Z and W.
 """
 
-from functools import cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.jit import Complex, Real
-from ...kernels.linalg.singular import decomposed
 from ..forms.limits import EPS
 from .jets import Jet
+from .quadratic import highest_corner
+from .stacks import frobenius, inverses, summed
 
-_CORNER_AXES = 6  # A box has 2^axes corners. Its less important axes join the remainder.
-_SQUARINGS = 3  # The eighth power of I + Z11 shows which of its loops decide the spectral radius.
+_NEAR_SINGULAR = 5.0  # F is, if its determinant is so many times as sensitive as an entry.
+# Bounds by terms are tried if there are at most so many more terms than axes, and if some factor
+# leaves its tangent by this share.
+_MORE_TERMS, _FAR_TURN = 2, 0.02
+_SQUARINGS = 3  # The eighth power of I + W11 shows which of its loops decide the spectral radius.
 
 
 class Factors(NamedTuple):
-    """The factors on some boxes, and for each the share of its slack that each axis causes."""
+    """The factors on some boxes, and for each the share of its slack that each axis causes.
+
+    Each is also known to stay within its entry of `radii` from its value at the centre.
+    """
 
     jet: Jet
     shares: Real
+    radii: Real
 
 
 class Enclosure(NamedTuple):
@@ -48,6 +53,11 @@ class Enclosure(NamedTuple):
         The part of the bound that allows for rounding.
     blame
         For each axis, how much its width adds to the bound.
+    nearness
+        The half-width along the first axis, over the distance to the nearest root.
+    tilt, unexplained
+        For each axis, the step along the first that follows that root, in half-widths, and the
+        share of the axis's effect that is then left.
     """
 
     upper: Real
@@ -55,145 +65,193 @@ class Enclosure(NamedTuple):
     corner: Real
     noise: Real
     blame: Real
-
-
-def inverses(matrices: np.ndarray) -> np.ndarray:
-    """Invert a stack of matrices, with NaN for the singular ones."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        singular = (np.linalg.slogdet(matrices)[0] == 0)[:, None, None]
-        regular = np.where(singular, np.eye(matrices.shape[1]), matrices)
-        return np.where(singular, np.nan, np.linalg.inv(regular))
-
-
-def norms(matrices: Complex) -> Real:
-    """Return the largest singular value of each matrix in a stack."""
-    *stack, rows, columns = matrices.shape
-    if min(rows, columns) <= 1:
-        return _frobenius(matrices)
-    tall = matrices if rows >= columns else matrices.swapaxes(-1, -2)
-    finite = np.isfinite(size := _frobenius(matrices))
-    tall = np.where(finite[..., None, None], tall, 0j).reshape(-1, *tall.shape[-2:])
-    return np.where(finite, decomposed(np.ascontiguousarray(tall))[1][:, 0].reshape(stack), size)
-
-
-def summed(factors: np.ndarray, terms: Real) -> np.ndarray:
-    """Return ``sum_k factors[..., k] terms[k]``."""
-    flat = factors.reshape(-1, len(terms)) @ terms.reshape(len(terms), -1)
-    return flat.reshape(*factors.shape[:-1], *terms.shape[1:])
-
-
-def gains(terms: Real, n: int, factors: Complex) -> Real:
-    """Return the norm of T for each row of factors; 0 where F is singular."""
-    G = summed(factors, terms)
-    try:
-        states = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
-    except np.linalg.LinAlgError:
-        states = inverses(G[:, :n, :n]) @ G[:, :n, n:]
-    return np.nan_to_num(norms(G[:, n:, n:] - G[:, n:, :n] @ states), posinf=0.0)
+    nearness: Real
+    tilt: Real
+    unexplained: Real
 
 
 @np.errstate(all="ignore")  # Whatever is not finite ends as a bound of inf.
 def enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     """Bound T on each box; see the module's text. F is n x n."""
+    # An axis that moves no factor would cost as much as any other.
+    jet = factors.jet
+    parts = jet.slopes, factors.shares, jet.bends.any(axis=2), jet.bends.any(axis=3)
+    used = np.append(True, np.concatenate(parts)[:, :, 1:].any(axis=(0, 1)))
+    fewer = Factors(jet.along(used), factors.shares[:, :, used], factors.radii)
+    found = _enclose(terms, n, fewer)
+    restore = np.eye(len(used))[used]
+    return Enclosure(*(np.nan_to_num(part) @ restore if part.ndim > 1 else part for part in found))
+
+
+def _enclose(terms: Real, n: int, factors: Factors) -> Enclosure:
     X = _Change(terms, n, factors)
-    loop = X.Z[:, :n, :n]
+    loop = X.W[:, :n, :n]
     resolvent = abs(inverses(np.eye(n) - loop))
-    trial = resolvent.sum(axis=2, keepdims=True)
+    trial = resolvent @ resolvent.sum(axis=2, keepdims=True)  # Twice, to take out the units.
     regular = (loop @ trial < trial).all(axis=(1, 2))  # Collatz and Wielandt's test.
-    if X.right.shape[2]:
-        found = X.bound_gain(resolvent)
-    else:
-        by_box, by_axis = np.zeros(len(loop)), np.zeros(X.by_axis.shape[:2])
-        found = Enclosure(by_box, by_box, by_axis, by_box, by_axis.copy())
-    found.blame[~regular] = X.blame_for_loops(~regular)
-    return found._replace(upper=np.where(regular & (found.upper >= 0), found.upper, np.inf))
+
+    upper, estimate, noise = np.zeros((3, len(loop)))
+    corner, blame = np.zeros((2, *X.by_axis.shape[:2]))
+    weights = np.zeros(X.W.shape)  # How much each entry of W matters to the bound.
+    if signals := terms[0, n:, n:].size:
+        reached = resolvent @ (X.Z[:, :n, n:] + X.W[:, :n, n:])
+        upper, estimate, corner, noise, blame = X.bound_gain(X.W[:, n:, :n] @ reached)
+        weights += 1 / np.sqrt(signals)
+        weights[:, :n] *= (X.W[:, n:, :n] @ resolvent).sum(axis=1)[:, :, None]
+        weights[:, :, :n] *= reached.sum(axis=2)[:, None]
+        weights[~regular] = blame[~regular] = 0.0
+    weights[~regular, :n, :n] = _perron_weights(loop[~regular])
+    upper = np.where(regular & (upper >= 0), upper, np.inf)
+    return Enclosure(upper, estimate, corner, noise, blame + X.blame(weights), *X.ridge())
 
 
 class _Change:
-    """The matrix X on some boxes: its `tangents` along each axis, and the bound `Z`."""
+    """The matrices X and P on some boxes, with their bounds `Z` and `W`."""
 
     def __init__(self, terms: Real, n: int, factors: Factors) -> None:
         self.terms, self.n, self.factors, self.sizes = terms, n, factors, abs(terms)
         f = factors.jet
         self.G = summed(f.value, terms)
         self.left, self.right = _reducers(self.G, n)
-        tangents = summed(f.slopes.swapaxes(1, 2), terms)
-        tangents[..., n:] = tangents @ self.right[:, None]
-        self.tangents = self.left[:, None] @ tangents
+        self.tangents = self._reduced(summed(f.slopes.swapaxes(1, 2), terms))
         self.by_axis = abs(self.tangents)
-        self.linear = self.by_axis.sum(axis=1)
+        linear = self.by_axis.sum(axis=1)
 
         self.curved = f.slack + np.einsum("bkij->bk", abs(f.bends))
         self.rounding = 4 * EPS * np.sqrt(n + 1) * (abs(f.value) + f.reach)
         rest = summed(self.curved + self.rounding, self.sizes)
-        rest[..., n:] = rest @ abs(self.right)
-        self.Z = self.linear + abs(self.left) @ rest
+        self.rest = abs(self.left) @ rest @ abs(self.right)
+        self.Z = linear + self.rest
 
-    def bound_gain(self, resolvent: Real) -> Enclosure:
-        """Bound the gain, given the inverse of ``I - Z11``."""
-        n, f, Z, linear, right = self.n, self.factors.jet, self.Z, self.linear, self.right
+        # P is the products of the tangents, and what the rest of X adds to them.
+        self.by_pair = _pair_sizes(self.tangents, n)
+        self.by_pair[..., n:, n:] = 0.0  # That part stays in the quadratic.
+        self.W = self.by_pair.sum(axis=1) + linear[:, :, :n] @ self.rest[:, :n]
+        self.W += self.rest[:, :, :n] @ self.Z[:, :n]
+        self._tighten_by_terms()
+
+    def _reduced(self, changes: Complex) -> Complex:
+        """Turn several changes of G on each box into those of X."""
+        count, _, rows, columns = changes.shape
+        changes = changes.reshape(count, -1, columns) @ self.right
+        return self.left[:, None] @ changes.reshape(count, -1, rows, columns)
+
+    def _tighten_by_terms(self) -> None:
+        """Bound X and P again, with each factor in a disc. That is better where delays turn far."""
+        f, n = self.factors.jet, self.n
+        moving = f.reach.any(axis=0)
+        is_few = moving.sum() <= f.slopes.shape[2] + _MORE_TERMS
+        if not is_few or not (self.curved > _FAR_TURN * abs(f.value)).any():
+            return
+        radii = (np.fmin(f.reach, self.factors.radii) + self.rounding)[:, moving]
+        by_term = self._reduced(radii[:, :, None, None] * self.terms[moving])
+        by_pair = _pair_sizes(by_term, n)
+        # The quadratic keeps the products of the factors' tangents.
+        curved, (first, second) = self.curved[:, moving] / radii, np.triu_indices(moving.sum())
+        linear = abs(f.slopes[:, moving]).sum(axis=2) / radii
+        left_out = linear[:, first] * curved[:, second] + curved[:, first]
+        by_pair[..., n:, n:] *= left_out[:, :, None, None]
+        self.Z = np.fmin(self.Z, abs(by_term).sum(axis=1))
+        self.W = np.fmin(self.W, by_pair.sum(axis=1))
+
+    def bound_gain(self, cubic: Real) -> tuple[Real, Real, Real, Real, Real]:
+        """Return an `Enclosure`'s first fields, given a bound on the formula's last term.
+
+        The blame is only that for X22.
+        """
+        n, f, right = self.n, self.factors.jet, self.right[:, :, self.n :]
         seen, (count, terms, axes) = self.left[:, n:], f.slopes.shape
-        effects = np.tensordot(seen, self.terms, (2, 1)).swapaxes(1, 2) @ right[:, None]
+        effects = np.tensordot(seen, self.terms, (2, 1)).reshape(count, -1, right.shape[1]) @ right
+        effects = effects.reshape(count, -1, terms, right.shape[2]).swapaxes(1, 2)
         bends = f.bends.reshape(count, terms, -1).swapaxes(1, 2) @ effects.reshape(count, terms, -1)
         bends = bends.reshape(count, axes, axes, *effects.shape[2:])
         bends -= _products(self.tangents[:, :, n:, :n], self.tangents[:, :, :n, n:])
         T, slopes = self.G[:, n:] @ right, self.tangents[:, :, n:, n:]
-        estimate, corner, excess = _highest_corner(T, slopes, bends)
+        estimate, corner, excess = highest_corner(T, slopes, bends)
 
-        reached, reaching = resolvent @ Z[:, :n, n:], Z[:, n:, :n] @ resolvent
-        remainder = abs(Z[:, n:, :n] @ reached - linear[:, n:, :n] @ linear[:, :n, n:])
         slack = f.slack[:, :, None, None] * abs(effects)
+        remainder = frobenius(cubic + self.W[:, n:, n:] + slack.sum(axis=1))
         # Pivoting can put errors where G has zeros, so the residual is charged as well.
         errors = summed(self.rounding, self.sizes) @ abs(right)
         errors[:, :n] += abs(self.G[:, :n] @ right)
-        noise = _frobenius(abs(seen) @ errors)
-        upper = estimate + excess.sum(axis=1) + _frobenius(remainder + slack.sum(axis=1)) + noise
-        blame = self._blame(reaching.sum(axis=1), reached.sum(axis=2), slack.sum(axis=(2, 3)))
-        return Enclosure(upper, estimate, corner, noise, blame / np.sqrt(T[0].size) + 2 * excess)
+        noise = frobenius(abs(seen) @ errors)
+        upper = estimate + excess.sum(axis=1) + remainder + noise
+        blame = 2 * excess + 3 * np.einsum("bk,bka->ba", frobenius(slack), self.factors.shares)
+        return upper, estimate, corner, noise, blame
 
-    def _blame(self, y: Real, x: Real, slack: Real) -> Real:
-        """Differentiate the sum of the remainder's entries by the logarithm of each width.
+    def ridge(self) -> tuple[Real, Real, Real]:
+        """Return the last fields of an `Enclosure`.
 
-        `y` and `x` are the sums of the rows of ``Z21 (I - Z11)^-1``, and of the columns of
-        ``(I - Z11)^-1 Z12``. `slack` is what each factor adds to X22.
+        Near a root, each tangent of X11 has one large eigenvalue: how far that axis moves the root,
+        over its distance. Traces of products give those eigenvalues.
         """
-        n, weights = self.n, np.zeros(self.Z.shape)
-        weights[:, :n, :n] = y[:, :, None] * x[:, None]
-        weights[:, :n, n:] = (y - self.linear[:, n:, :n].sum(axis=1))[:, :, None]
-        weights[:, n:, :n] = (x - self.linear[:, :n, n:].sum(axis=2))[:, None]
-        along_axes = np.einsum("baij,bij->ba", self.by_axis, weights)
+        tangents = self.tangents[:, :, : self.n, : self.n]
+        mixed = np.einsum("baij,bji->ba", tangents, tangents[:, 0])
+        squares = np.einsum("baij,baji->ba", tangents, tangents)
+        tilt = -(mixed / mixed[:, :1]).real
+        left = squares + 2 * tilt * mixed + tilt**2 * mixed[:, :1]
+        return np.sqrt(abs(mixed[:, 0])), tilt, np.sqrt(abs(left / squares))
 
-        left, driven = abs(self.left), abs(self.right).sum(axis=2)
-        inner = np.tensordot(np.einsum("bi,bij->bj", y, left[:, :n]), self.sizes, (1, 1))
-        outer = np.tensordot(left[:, n:].sum(axis=1), self.sizes, (1, 1))
-        paths = inner @ driven[:, :, None] + (inner + outer)[:, :, :n] @ x[:, :, None]
-        by_term = self.curved * paths[:, :, 0] + slack
-        return along_axes + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
+    def blame(self, weights: Real) -> Real:
+        """Differentiate a weighted sum of W and Z12 by the logarithm of each axis's width."""
+        n, (first, second) = self.n, np.triu_indices(self.by_axis.shape[1])
 
-    def blame_for_loops(self, boxes: NDArray[np.bool_]) -> Real:
-        """Do the same for the spectral radius of Z11, on some of the boxes."""
-        n = self.n
-        # Powers tend to the product of the Perron vectors. Their trace does not depend on units.
-        weights = np.eye(n) + self.Z[boxes, :n, :n].swapaxes(1, 2)
-        for _ in range(_SQUARINGS):
-            weights /= np.einsum("bii->b", weights)[:, None, None]
-            weights = weights @ weights
-        along_axes = np.einsum("baij,bij->ba", self.by_axis[boxes, :, :n, :n], weights)
-        weights = abs(self.left[boxes, :n, :n]).swapaxes(1, 2) @ weights
-        by_term = self.curved[boxes] * np.tensordot(weights, self.sizes[:, :n, :n], ((1, 2),) * 2)
-        return along_axes + np.einsum("bk,bka->ba", by_term, self.factors.shares[boxes])
+        def through(other: Real) -> Real:
+            """Return the weights of a matrix that is multiplied by `other` on either side."""
+            own = np.zeros(weights.shape)
+            own[:, :, :n] = weights @ other[:, :n].swapaxes(1, 2)
+            own[:, :n] += other[:, :, :n].swapaxes(1, 2) @ weights
+            own[:, :n, n:] += weights[:, :n, n:]
+            return own
+
+        unit = np.eye(self.by_axis.shape[1])
+        blame = np.einsum("bpij,bij->bp", self.by_pair, weights) @ (unit[first] + unit[second])
+        blame += np.einsum("baij,bij->ba", self.by_axis, through(self.rest))
+        left, right = abs(self.left).swapaxes(1, 2), abs(self.right).swapaxes(1, 2)
+        of_entries = left @ through(self.Z) @ right
+        by_term = self.curved * np.tensordot(of_entries, self.sizes, ((1, 2), (1, 2)))
+        return blame + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
+
+
+def _pair_sizes(parts: Complex, n: int) -> Real:
+    """Return the moduli of what each pair of parts of X adds to P."""
+    pairs = list(zip(*np.triu_indices(parts.shape[1]), strict=True))
+    sizes = np.empty((len(parts), len(pairs), *parts.shape[2:]))
+    for place, (a, b) in enumerate(pairs):
+        both = parts[:, a, :, :n] @ parts[:, b, :n]
+        if a != b:
+            both += parts[:, b, :, :n] @ parts[:, a, :n]
+        np.abs(both, out=sizes[:, place])
+    return sizes
+
+
+def _perron_weights(matrices: Real) -> Real:
+    """Estimate how the spectral radius of each nonnegative matrix changes with its entries."""
+    # Powers tend to the product of the Perron vectors. Their trace does not depend on units.
+    weights = np.eye(matrices.shape[1]) + matrices.swapaxes(1, 2)
+    for _ in range(_SQUARINGS):
+        weights /= np.einsum("bii->b", weights)[:, None, None]
+        weights = weights @ weights
+    return weights
 
 
 def _reducers(G: Complex, n: int) -> tuple[Complex, Complex]:
-    """Return ``[R 0; -CR I]`` and ``[-RB; I]``, for R the inverse of F."""
+    """Return ``[S^-1 R, 0; -C R, I]`` and ``[S, -R B; 0, I]``, for R the inverse of F.
+
+    S is the identity, unless F is near to singular. Then all columns of R point nearly one way, and
+    S makes that a coordinate. Only one row of X is large then, which bounds on entries can see.
+    """
     count, rows, columns = G.shape
     R = inverses(G[:, :n, :n])
-    left = np.zeros((count, rows, rows), complex)
-    left[:, :n, :n], left[:, n:, :n], left[:, n:, n:] = R, -G[:, n:, :n] @ R, np.eye(rows - n)
-    right = np.zeros((count, columns, columns - n), complex)
-    right[:, :n], right[:, n:] = -R @ G[:, :n, n:], np.eye(columns - n)
+    left, right = (np.tile(np.eye(size, dtype=complex), (count, 1, 1)) for size in (rows, columns))
+    left[:, :n, :n], left[:, n:, :n], right[:, :n, n:] = R, -G[:, n:, :n] @ R, -R @ G[:, :n, n:]
+
+    shares = abs(R * G[:, :n, :n].swapaxes(1, 2)).reshape(count, n * n)  # The relative gain array.
+    if (near := np.flatnonzero(shares.max(axis=1, initial=0.0) > _NEAR_SINGULAR)).size:
+        row, column = np.divmod(shares[near].argmax(axis=1), n)
+        direction = R[near, :, column] / R[near, row, column][:, None] - np.eye(n)[row]
+        left[near, :n, :n] -= direction[:, :, None] * R[near, row][:, None]
+        right[near, :n, row] += direction
     return left, right
 
 
@@ -202,35 +260,3 @@ def _products(first: Complex, second: Complex) -> Complex:
     (count, axes, p, n), m = first.shape, second.shape[3]
     flat = first.reshape(count, axes * p, n) @ second.swapaxes(1, 2).reshape(count, n, axes * m)
     return flat.reshape(count, axes, p, axes, m).swapaxes(2, 3)
-
-
-def _highest_corner(T: Complex, slopes: Complex, bends: Complex) -> tuple[Real, Real, Real]:
-    """Return a quadratic's highest norm at a corner, that corner, and what each axis may add."""
-    count, axes = slopes.shape[:2]
-    excess = _frobenius(bends[:, range(axes), range(axes)]) / 2
-    boxes, kept = np.arange(count)[:, None], np.tile(np.arange(axes), (count, 1))
-    if axes > _CORNER_AXES:
-        whole = _frobenius(slopes) + _frobenius(bends + bends.swapaxes(1, 2)).sum(axis=2)
-        kept = np.argsort(-whole, axis=1)[:, :_CORNER_AXES]
-        whole[boxes, kept] = excess[boxes, kept]
-        excess, slopes = whole, slopes[boxes, kept]
-        bends = bends[boxes[:, None], kept[:, :, None], kept[:, None]]
-    signs, monomials = _corners(kept.shape[1])
-    coefficients = [part.reshape(count, -1, T[0].size) for part in (T, slopes, bends)]
-    values = monomials @ np.concatenate(coefficients, axis=1)
-    heights = norms(values.reshape(count, len(signs), *T.shape[1:]))
-    corner = np.zeros((count, axes))
-    corner[boxes, kept] = signs[heights.argmax(axis=1)]
-    return heights.max(axis=1), corner, excess
-
-
-@cache
-def _corners(axes: int) -> tuple[Real, Complex]:
-    """Return the signs of the corners, and there 1, each t and each product of two."""
-    signs = np.array(list(product((-1.0, 1.0), repeat=axes))).reshape(2**axes, axes)
-    pairs = signs[:, :, None] * signs[:, None] - np.eye(axes) / 2
-    return signs, np.hstack([np.ones((len(signs), 1)), signs, pairs.reshape(len(signs), -1)]) + 0j
-
-
-def _frobenius(matrices: np.ndarray) -> Real:
-    return np.sqrt(np.einsum("...ij,...ij->...", matrices, matrices.conj()).real)

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 
 from ...kernels.jit import Complex, Index, Real
 from ...model.delayed import DelayedMatrix
+from ...model.errors import InputError
 from ...model.open.parameters import Block, Tunable, Uncertain
 from ...model.open.polynomial import Lag, Polynomial
 from ...model.open.system import Open, parameters_in, parts_of
+from ...model.reduction.scaling import balance
 from ...model.system import System
 from ..forms.limits import check_states
 from ..forms.scales import frequency_range
@@ -63,7 +65,7 @@ class UncertainForm:
         core, ports = parts_of(system)
         check_states("system", core.nstates + len(ports), "for a worst case")
         parameters = tuple(p for p in parameters_in(system).values() if isinstance(p, Uncertain))
-        form, count = normalized_form(core), len(ports)
+        form, count = _core_form(system, core), len(ports)
         rows, columns = (
             np.r_[: form.n, size - count : size, form.n : size - count]
             for size in form.terms.shape[1:]
@@ -84,7 +86,34 @@ class UncertainForm:
                 sums[key] = sums.get(key, 0.0) + term
         changes, timing = np.array(list(sums)).T
         terms = np.array(list(sums.values()))
-        return cls(terms, form.n + count, form.nd, changes, timing, tuple(times), parameters)
+        whole = cls(terms, form.n + count, form.nd, changes, timing, tuple(times), parameters)
+        return whole._without_copies()._balanced()
+
+    def _without_copies(self) -> UncertainForm:
+        """Eliminate the algebraic states that only copy one other state, or an input.
+
+        Most ports of a model in state space do. The bounds lose nothing, and cost far less.
+        """
+        terms, gone = self.terms.copy(), []
+        for i in range(self.nd, self.n):
+            row = terms[0, i] + np.eye(terms.shape[2])[i]
+            if not (terms[1:, i].any() or row[i]) and np.count_nonzero(row) <= 1:
+                terms += terms[:, :, i, None] * row
+                terms[:, :, i] = 0.0
+                gone.append(i)
+        return replace(
+            self, terms=np.delete(np.delete(terms, gone, 1), gone, 2), n=self.n - len(gone)
+        )
+
+    def _balanced(self) -> UncertainForm:
+        """Scale the states, since the ports' signals come in the units of their numbers."""
+        n, terms = self.n, self.terms.copy()
+        sizes = np.append(np.where(self.high > self.low, self.high - self.low, 1.0), 1.0)
+        longest = float(self.delays(self.generic[None]).max())
+        scale = balance(np.tensordot(sizes[self.changes], abs(terms), 1), n, self.nd, longest)
+        terms[:, :n] /= scale[:, None]
+        terms[:, :, :n] *= scale
+        return replace(self, terms=terms)
 
     @cached_property
     def nominal(self) -> Real:
@@ -164,7 +193,7 @@ class UncertainForm:
     def factors(self, s: Complex, members: Real) -> Complex:
         """Return the factor of each term, for pairs of a point and a member."""
         turns = np.exp(-s[:, None] * self.delays(members))
-        return self.multipliers(members) * turns[:, self.timing]
+        return np.asarray(turns[:, self.timing] * self.multipliers(members), complex)
 
     def multiplier_jets(self, values: Jet, zero: Jet) -> Jet:
         """Do as `multipliers` does, on boxes."""
@@ -192,3 +221,15 @@ class UncertainForm:
 
         lags = {lag: time(lag) for lag in {lag for _, lag in self.times if lag is not None}}
         return [(zero if lag is None else lags[lag]) + h for h, lag in self.times]
+
+
+def _core_form(system: System, core: System) -> SemiExplicitForm:
+    try:
+        return normalized_form(core)
+    except InputError as error:
+        normalized_form(system)  # A fault of the nominal member is reported as it is.
+        raise InputError(
+            "system: expected one in which nothing differentiates the effect of an uncertain "
+            "number, found such a part. If a weight is improper, give it a fast pole, as in "
+            "(0.1 * s + 1) / (1e-4 * s + 1)"
+        ) from error

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,15 +26,13 @@ class Jet:
     slack: Real
 
     @classmethod
-    def affine(cls, value: np.ndarray, slopes: np.ndarray) -> Jet:
-        """Return ``value + t . slopes``."""
-        bends = np.zeros((*slopes.shape, slopes.shape[-1]))
-        return cls(value, slopes, bends, np.zeros(value.shape))
-
-    @classmethod
-    def coordinates(cls, centres: Real, radii: Real) -> Jet:
-        """Return the coordinates of boxes, with a row for each box."""
-        return cls.affine(centres, radii[:, :, None] * np.eye(radii.shape[1]))
+    def coordinates(cls, centres: Real, radii: Real, shear: Real | float = 0.0) -> Jet:
+        """Return the coordinates of boxes. The first moves by `shear` times the others' changes."""
+        slopes = radii[:, :, None] * np.eye(radii.shape[1])
+        slopes[:, 0] += shear * radii
+        return cls(
+            centres, slopes, np.zeros((*slopes.shape, radii.shape[1])), np.zeros(radii.shape)
+        )
 
     @classmethod
     def joined(cls, *jets: Jet) -> Jet:
@@ -45,7 +44,13 @@ class Jet:
         """Select columns."""
         return Jet(*(part[:, index] for part in self._parts))
 
-    @property
+    def along(self, axes: np.ndarray) -> Jet:
+        """Keep only these axes. The functions must not depend on the others."""
+        return Jet(
+            self.value, self.slopes[..., axes], self.bends[..., axes, :][..., axes], self.slack
+        )
+
+    @cached_property
     def reach(self) -> Real:
         """How far each function can be from its value at the centre."""
         return sum(self._sizes(), self.slack)

@@ -26,6 +26,7 @@ _INSIDE = 6  # Random members to try, besides the corners.
 _A_DECADE, _MOST_FREQUENCIES = 8, 120  # The grid only has to find the hills.
 _BEYOND = 10  # It reaches so far past the slowest and the fastest rate.
 _MOST_PHASES = 64
+_MOST_POLES = 12  # Of each member, the least damped.
 _CLIMBED = 4  # The highest hills.
 _NEAR_TOP = 0.7  # A sample under this share of the highest is not worth a climb.
 _WIDTH = (
@@ -53,6 +54,14 @@ class PeakSearch:
         self.line, self.tail = Line(form), Tail(form)
         self.poles = cancelled_poles(form)
         self.best = Peak(0.0, band[0], form.members([{}])[0], np.zeros(0))
+
+    @property
+    def lower(self) -> float:
+        """The best gain, less its rounding error."""
+        gain, frequency, member, phases = self.best
+        region: Line | Tail = self.tail if frequency == np.inf else self.line
+        point = np.concatenate([[0.0 if frequency == np.inf else frequency], member, phases])[None]
+        return float(np.fmax(gain - region.enclose(point, 0 * point).noise[0], 0.0))
 
     def explore(self, starts: Real, inside: int | None = None) -> None:
         """Sample the box and climb its hills. Raises `UnstableMember` if one is met."""
@@ -92,7 +101,7 @@ class PeakSearch:
         return float(gains.max() / before) if before else np.inf
 
     def climb(self, points: Real, roots: Complex | None = None) -> None:
-        """Climb from the highest of these points of the `Line`. `roots` show how sharp peaks are."""
+        """Climb from the highest of these points of the `Line`. A peak near `roots` is sharp."""
         points = self._allowed(points)
         points = points[_highest(self.line.gains(points))]
         self.try_points(points)
@@ -149,8 +158,10 @@ class PeakSearch:
 
         starts = np.hstack([np.arcsin(_NUDGE * form.places(members)), others])
         tops = climb(height, starts, widths)[0]
-        found = np.vstack([form.placed(np.sin(tops[:, :axes])), members])
-        return found, np.vstack([tops[:, axes:], others])
+        places = np.sin(tops[:, :axes])
+        at_ends = np.where(abs(places) > 2 * _NUDGE - 1, np.sign(places), places)
+        found = np.vstack([form.placed(at_ends), members, form.placed(places)])
+        return found, np.vstack([tops[:, axes:], others, tops[:, axes:]])
 
     def _keep(self, peak: Peak) -> None:
         # A finite frequency that only matches the limit is on its way there.
@@ -222,7 +233,8 @@ def _rough_roots(form: UncertainForm, members: Real) -> tuple[Complex, Real]:
         with suppress(InputError):
             A = (own := form.member(member)).terms[:, : own.nd, : own.nd]
             poles = np.unique(np.linalg.eigvals(np.array([A[0], A.sum(axis=0)])))
-            roots.append(poles := poles[poles.imag >= 0])
+            poles = poles[poles.imag >= 0]
+            roots.append(poles := poles[np.argsort(abs(np.angle(poles)))[:_MOST_POLES]])
             owners.append(np.tile(member, (len(poles), 1)))
     return np.concatenate(roots), np.vstack(owners)
 
