@@ -4,6 +4,8 @@ from . import _startup  # noqa: F401  # It must come first.
 from .analysis.norms.hinf import Norm
 from .analysis.spectrum.roots import Roots
 from .analysis.spectrum.stability import Stability
+from .analysis.uncertain.margin import StabilityMargin
+from .analysis.uncertain.worst_case import WorstCase
 from .api.analysis import (
     close_loop,
     find_roots,
@@ -40,6 +42,7 @@ from .api.modelling import append, augw, block, feedback, mixsyn, parallel, seri
 from .api.reduction import minreal
 from .api.sampling import discretize, sampled_loop
 from .api.tuning import tune
+from .api.uncertainty import robust_stability_margin, worst_case
 from .io.loading import example_plant, load_controller, load_plant, load_plants, load_system
 from .model.controller import Controller
 from .model.errors import AccuracyWarning, InputError
@@ -82,11 +85,13 @@ __all__ = [
     "SearchOptions",
     "Sensitivity",
     "Stability",
+    "StabilityMargin",
     "StabilizationError",
     "StableController",
     "System",
     "Tracking",
     "Variance",
+    "WorstCase",
     "append",
     "augw",
     "block",
@@ -123,6 +128,7 @@ __all__ = [
     "plot_sigma",
     "plot_step",
     "pseudospectral_abscissa",
+    "robust_stability_margin",
     "roots",
     "sampled_loop",
     "series",
@@ -136,4 +142,5 @@ __all__ = [
     "tunable",
     "tune",
     "uncertain",
+    "worst_case",
 ]

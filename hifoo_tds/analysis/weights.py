@@ -93,6 +93,8 @@ class WeightedPlant:
     def closed(self, controller: Controller | System) -> System:
         """Return the closed loop, without the poles on the axis that a stable loop cancels."""
         loop = close_loop(self.plant, controller)
+        if loop.is_open:  # Which modes are hidden would depend on the member.
+            return loop
         if self.axis_poles.size and stability(close_loop(self.feedback, controller)):
             return minimal(loop).system
         return loop

@@ -9,6 +9,7 @@ from ..analysis.sparse.prepared import prepare, small_plant
 from ..analysis.time import simulation
 from ..analysis.time.simulation import TimeResponse
 from ..analysis.time.step_info import StepInfo, step_measures
+from ..analysis.uncertain.delay_range import named_delay_range
 from ..io.convert import ControllerLike, SystemLike, plant_for
 
 
@@ -147,16 +148,17 @@ def margins(loop: SystemLike, controller: ControllerLike | None = None) -> Margi
     return loop_margins(loop_transfer(plant, io.as_controller(controller, plant).system))
 
 
-def delay_range(system: SystemLike, delay: float | None = None) -> DelayRange:
+def delay_range(system: SystemLike, delay: float | str | None = None) -> DelayRange:
     """Return the interval of one delay, round its present value, that keeps a system stable.
 
     Parameters
     ----------
     system : System, struct or LTI object
         Stable at its present delays.
-    delay : float, optional
+    delay : float or str, optional
         Which of ``system.delays`` to vary; needed if A and E have several. Every term with this
-        delay moves, and the others stay, even those that arose as sums or multiples of it.
+        delay moves, and the others stay, even those that arose as sums or multiples of it. The name
+        of an `uncertain` delay moves just what was built from it, and all else stays nominal.
 
     Returns
     -------
@@ -169,4 +171,6 @@ def delay_range(system: SystemLike, delay: float | None = None) -> DelayRange:
         If the delay acts through several parts that were built apart, as in a Smith predictor. To
         vary it in one of them, give that one a slightly different delay.
     """
+    if isinstance(delay, str):
+        return named_delay_range(io.as_system(system), delay)
     return stable_range(prepare(io.as_system(system)), delay)

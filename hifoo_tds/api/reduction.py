@@ -70,6 +70,11 @@ def minreal(system: SystemLike | Design, tol: float = TOL) -> System | Plant | C
 
 
 def _reduced(system: System, tol: float) -> System:
+    if system.is_open:
+        raise InputError(
+            "expected a system without tunable or uncertain blocks, whose values would decide what "
+            "is hidden. Reduce its parts before they are combined, or one member from .at(...)"
+        )
     check_dense_size(system.nstates + max(system.shape), len(system.delays) + 1)
     found = minimal(system, tol)
     if found.hidden.nstates and not (verdict := stability(found.hidden)):

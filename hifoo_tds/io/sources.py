@@ -11,6 +11,7 @@ from ..model.controller import Controller
 from ..model.digital import Digital
 from ..model.discrete.system import DiscretePlant, DiscreteSystem
 from ..model.errors import InputError
+from ..model.open.diagram import Diagram
 from ..model.plant import Plant
 from ..model.system import System
 from ..model.transfer.tuples import has_lti_form, tuple_system
@@ -121,6 +122,8 @@ def _refusal(value: Any, role: Role) -> str:
         )
     elif isinstance(value, str | os.PathLike):
         advice = f"To read a file, use load_{role}"
+    elif isinstance(value, Diagram):
+        advice = 'Take a system from it, as with .transfer("r", "y")'
     elif isinstance(value, Design):
         advice = "Take its controller, or close the loop with close_loop"
     elif is_cell(value) and value.size and all(map(kind_of, value.flat)):

@@ -123,7 +123,9 @@ def resolved(goals: Sequence[Goal], objective: str) -> list[Objective]:
             "plant: expected controls (B2) and measurements (C2), equally many in every plant, "
             f"found these (controls, measurements): {', '.join(map(str, sizes))}"
         )
-    alone, weighted = controller_plant(*sizes[0]), {id(P): WeightedPlant(P) for P in plants}
+    alone = controller_plant(*sizes[0])
+    # `augw` cannot merge a weight's integrator with that of an uncertain process.
+    weighted = {id(P): WeightedPlant(P, are_known=P.is_open) for P in plants}
     settled = [
         OBJECTIVES[goal.objective or objective](
             weighted.get(id(goal.plant), alone),

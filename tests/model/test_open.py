@@ -35,6 +35,11 @@ EXPRESSIONS = {
     "descriptor": lambda a, b, h: ht.System(-M, M, M, E=[[a, 0], [b, 1]], hC=h),
     "plant": lambda a, b, h: ht.Plant(A=-a, B1=1, B2=b, hB2=h, C1=1, C2=1, D21=a).system,
     "augw": lambda a, b, h: ht.augw(a * ht.delay(h) / (s + b), 1 / (s + 1), 0.1, s).system,
+    "integrating weight": lambda a, b, h: ht.close_loop(
+        ht.augw(a * ht.delay(h) / (s + b), 1 / s), 0.05 + 0.01 / s
+    ),
+    "tiny units": lambda a, b, h: h / (a * 1e-6 * (b * 1e-12) * s**2 + 5e-11 * s + 1),
+    "block and zero": lambda a, b, h: a * M * (b * s + 1) ** 2 * ht.delay(h) / (s + 2) / (s + a),
     "closed": lambda a, b, h: ht.close_loop(ht.augw(a * ht.delay(h) / (s + b), 1), 0.2),
 }
 
@@ -103,6 +108,7 @@ K = ht.uncertain("k", 1, (-1, 2))
         (lambda: K * ht.tunable("k", ht.PID()), "'k' stands for two different"),
         (lambda: ht.exp(-K * s), "delay of zero or more, found -1 at k = -1"),
         (lambda: ht.exp(-K * s**2), "expected -h"),
+        (lambda: ht.minreal(K / s), "without tunable or uncertain"),
         (lambda: K.at(j=1), "expected names among"),
         (lambda: K.at(k=[1, 2]), "expected a number"),
         (lambda: ht.uncertain("k", 3, (0, 2)), "holds the nominal"),

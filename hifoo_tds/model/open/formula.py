@@ -203,10 +203,11 @@ def _rewired(operation: Callable[..., System], operands: tuple[Any, ...]) -> Sys
 
 def _realized(fraction: Fraction) -> System:
     """Solve ``den v = u`` for v's highest derivative, and read ``y = num v``."""
-    num, den, outline = fraction.num.expanded, fraction.den.expanded, fraction.outline.den
-    order, rate = outline.degree, _rate(fraction)
+    num, den = fraction.num.expanded, fraction.den.expanded
+    nominal = fraction.den.fixed({p.name: p.nominal for p in fraction.parameters}).known or ONE
+    order, rate = fraction.outline.den.degree, _rate(nominal)
     common = min(q.delays[0] for side in (num, den) for q in side.terms.values())
-    lead = abs(outline.terms[0][0])
+    lead = abs(nominal.terms[0][0])
 
     def row(quasi: Quasi) -> System:
         """The gain from v's scaled derivatives, the highest first."""
@@ -247,9 +248,7 @@ def _horner(polynomial: Polynomial, row: Callable[[Quasi], System]) -> System:
     return assemble.summed([term, _horner(Polynomial(rest), row)]) if rest else term
 
 
-def _rate(fraction: Fraction) -> float:
-    """Return a power of two near the geometric mean of the nominal poles."""
-    nominal = {p.name: p.nominal for p in fraction.parameters}
-    terms = fraction.den.fixed(nominal).known.terms
-    p = np.trim_zeros(terms[0], "b") if terms else ONE.terms[0]
+def _rate(den: Quasi) -> float:
+    """Return a power of two near the geometric mean of the poles."""
+    p = np.trim_zeros(den.terms[0], "b")
     return float(2.0 ** round(np.log2(abs(p[-1] / p[0])) / max(p.size - 1, 1)))
