@@ -35,7 +35,7 @@ def worst_case(
     tol : float
         The relative width to which the bounds are closed. The value itself is refined further.
     budget : int, optional
-        The most boxes of frequencies and values to bound. The default takes 10 to 20 s if
+        The most boxes of frequencies and values to bound. The default takes 20 to 30 s if
         it is all spent.
 
     Returns

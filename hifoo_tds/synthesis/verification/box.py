@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from .checks import finding_for
 
 Member = Mapping[str, float]
 
-BOUND_TOL, LEVEL_TOL = 1e-3, 1e-2  # The widths of the brackets, for goals with a bound and without.
+BOUND_TOL, LEVEL_TOL = 1e-3, 1e-2  # The brackets' widths: to prove a bound, and otherwise.
 _MEMBER_TOL, _MEMBER_BUDGET = 1e-4, 4000  # For each member that is only compared with others.
 _HURRIED = 2000  # Boxes for a bracket, once time is up.
 
@@ -62,13 +62,13 @@ class BoxCheck:
         starts, budget = [found.at, *self.starts], _HURRIED if is_late else None
         if not self.is_norm:
             return self._proved_stable(found, starts, budget)
-        tols = [LEVEL_TOL] if self.goal.bound is None else [BOUND_TOL, LEVEL_TOL]
-        for tol in tols:
-            worst = worst_case.bracket_worst(
-                self._loop, starts, tol=tol, band=self.goal.band, budget=budget
-            )
-            if worst.closed or not worst.stable:
-                break
+        options: dict[str, Any] = {"band": self.goal.band, "budget": budget, "sharpen": False}
+        worst = worst_case.bracket_worst(self._loop, starts, tol=LEVEL_TOL, **options)
+        bound = np.inf if self.goal.bound is None else self.goal.bound / self.goal.weight
+        if worst.closed and worst.value < bound < worst.upper:
+            finer = worst_case.bracket_worst(self._loop, starts, tol=BOUND_TOL, **options)
+            worst = finer if finer.upper < worst.upper or finer.stable is False else worst
+            worst = replace(worst, closed=True)
         found = self._scaled(worst)
         doubts = () if worst.closed else worst.notes[-1:]
         return found._replace(finding=found.finding._replace(doubts=doubts))
@@ -78,7 +78,9 @@ class BoxCheck:
         return close_loop(self.plant, self.controller)
 
     def _scaled(self, worst: worst_case.WorstCase) -> Worst:
-        value, lower, upper = self.goal.weight * np.array([worst.value, worst.lower, worst.upper])
+        value, lower, upper = (
+            float(self.goal.weight * x) for x in (worst.value, worst.lower, worst.upper)
+        )
         return Worst(Finding(value, lower, upper, worst.frequency), worst.at)
 
     def _too_slow(self) -> Worst | None:
