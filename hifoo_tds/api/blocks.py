@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import io
+from ..model.algebra import repeated
 from ..model.blocks import real_array, real_number
 from ..model.delayed import dense
 from ..model.errors import InputError
 from ..model.open.diagram import Definition, Diagram
-from ..model.open.formula import symbol_system
+from ..model.open.formula import is_number, symbol_system
 from ..model.open.parameters import Block, Rows, Tunable, Uncertain
 from ..model.open.signals import NAME, Names, read_stack, similar, unknown_signal
 from ..model.open.system import Open, alone
@@ -139,10 +140,11 @@ def connect(
     pairs = list(signals.items() if isinstance(signals, Mapping) else signals)
     if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
         raise InputError('expected a dict of signals, such as {"e": "r - y", "y": (G, "e")}')
-    diagram = Diagram(tuple(_definition(*pair) for pair in pairs))
-    counts = Counter(name for each in diagram.definitions for name in each.names)
+    definitions = [_definition(*pair) for pair in pairs]
+    counts = Counter(name for each in definitions for name in each.names)
     if twice := [name for name, count in counts.items() if count > 1]:
         raise InputError(f"signal {twice[0]!r}: expected one definition, found {counts[twice[0]]}")
+    diagram = Diagram(_with_numbers_repeated(definitions))
     _check_inputs(diagram, inputs)
     diagram.system  # noqa: B018  # This refuses a loop that is not well posed.
     return diagram
@@ -159,9 +161,20 @@ def _definition(key: Any, value: Any) -> Definition:
         return Definition(names, 1.0, read_stack(value, owner))
     if len(value) != 2:
         raise InputError(f'{owner}: expected a block and its input, as in (G, ["u", "d"])')
-    is_number = isinstance(value[0], Real)
-    block = float(real_array(owner, value[0])) if is_number else proper_system(value[0], owner)
+    is_plain = isinstance(value[0], Real)
+    block = float(real_array(owner, value[0])) if is_plain else proper_system(value[0], owner)
     return Definition(names, block, read_stack(value[1], owner))
+
+
+def _with_numbers_repeated(definitions: Sequence[Definition]) -> tuple[Definition, ...]:
+    """Let a named number multiply a signal of any size, as a plain one does."""
+    factors = [each.block if is_number(each.block) else None for each in definitions]
+    pairs = list(zip(definitions, factors, strict=True))
+    sizes = Diagram(tuple(each._replace(block=1.0) if k else each for each, k in pairs)).signals
+    return tuple(
+        each._replace(block=repeated(k, sum(map(sizes.__getitem__, each.names)))) if k else each
+        for each, k in pairs
+    )
 
 
 def _check_inputs(diagram: Diagram, inputs: Names | None) -> None:

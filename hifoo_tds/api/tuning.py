@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
 from ..analysis.spectrum.stability import stability
@@ -152,6 +152,8 @@ def _request(
 ) -> tuple[Request, list[Values]]:
     for name in _ELSEWHERE.keys() & others.keys():
         raise InputError(f"{name}: tune does not take it, as {_ELSEWHERE[name]}")
+    for name in others.keys() - {field.name for field in fields(Request)}:
+        raise TypeError(f"tune() got an unexpected keyword argument {name!r}")
     starts = [] if initial is None else initial if isinstance(initial, list | tuple) else [initial]
     starts = [start.parameters if isinstance(start, Design) else start for start in starts]
     if not all(isinstance(start, Mapping) and start for start in starts):
@@ -178,12 +180,17 @@ def _with_room_judged(result: Design) -> Design:
 
 def _with_whole_checked(result: Design, loops: Sequence[Diagram | System]) -> Design:
     """Say if a part that lies in no goal's loop is not stable."""
-    for loop in loops:
-        diagram = as_diagram(loop).at()
-        if (at := diagram.looped_signals) and not (verdict := stability(diagram.transfer(at, at))):
-            note = (
-                f"the goals' loops are stable, but with all its loops closed the diagram is "
-                f"{verdict}. Add a goal for each loop, with none opened"
-            )
-            return replace(result, stable=False, notes=(note, *result.notes))
+    for diagram in (as_diagram(loop).at() for loop in loops):
+        at = diagram.looped_signals
+        if at and not (verdict := stability(diagram.transfer(at, at))):
+            cause = "Add a goal for each loop, with none opened"
+        # A pole on the axis outside the loops is a weight's, or that of a disturbance's model.
+        elif (verdict := stability(diagram.system)).verdict == "unstable":
+            cause = "That is in a block outside its loops"
+        else:
+            continue
+        note = (
+            f"the goals' loops are stable, but with all its loops closed the diagram is {verdict}"
+        )
+        return replace(result, stable=False, notes=(f"{note}. {cause}", *result.notes))
     return result

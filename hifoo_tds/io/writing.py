@@ -66,6 +66,11 @@ def _struct(fields: Mapping[str, Any], prefix: str, depth: int) -> dict[str, Any
 
 def _stored(value: Any, name: str, depth: int) -> Any:
     check_depth(depth)
+    if getattr(value, "is_open", False):
+        raise InputError(
+            f"{name}: expected a model without tunable or uncertain blocks, which a file cannot "
+            "hold. Save one member, from .at(...)"
+        )
     if isinstance(value, DiscretePlant | DiscreteSystem):
         value = discrete_struct(value)
     elif isinstance(value, Plant | System):

@@ -14,6 +14,7 @@ from .multistart.context import Context
 from .multistart.record import Check, Record
 from .multistart.starts import fits
 from .notes import active_goals, on_bounds, on_limits, on_weights
+from .objectives import Objective
 from .objectives.true_loop import TrueLoop
 from .problem import Problem
 from .request import Request
@@ -21,6 +22,7 @@ from .result import Design, StabilizationError
 from .verification.diagnosis import fixed_mode
 
 _BRIEF = 20_000  # Pieces of contour for the abscissa of a failed attempt.
+_ON_AXIS = 1e-6  # An abscissa under this share of the slowest rate is that of an integrator.
 
 
 def conclude(context: Context, request: Request) -> Design:
@@ -103,14 +105,18 @@ def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> Stab
             normalized_form(close_loop(goal.weighted.feedback, goal.controller_in(controller)))
             for goal in problem.goals
         ]
-        abscissa = max(rightmost(f, strong=True, budget=_BRIEF).real_part for f in forms)
+        abscissae = [rightmost(f, strong=True, budget=_BRIEF).real_part for f in forms]
     except InputError:
-        abscissa = np.inf
+        abscissae = [np.inf]
+    abscissa, worst = max(abscissae), problem.goals[int(np.argmax(abscissae))]
     aim = f"with the decay rate {decay_rate:g}" if decay_rate else "that stabilises"
     advice = "try a higher order, more starts, or an initial controller"
     sought = f"controller of order {controller.order}"
-    if problem.goals[0].view:
-        sought, advice = "tuning of the blocks", "check the loops' signs, or give first values"
+    if worst.view:
+        sought, advice = (
+            "tuning of the blocks",
+            _advice_on(worst, abscissa / problem.space.scaling.low),
+        )
     cause = "the time limit came first" if stopped else fixed_mode(problem, x) or advice
     if abscissa < -decay_rate and not stopped:
         cause = "the best attempt seems to, but its roots could not be counted"
@@ -119,4 +125,16 @@ def _failure(problem: Problem, x: Real, stopped: str, decay_rate: float) -> Stab
         f"strong spectral abscissa {abscissa:.6g}",
         controller,
         abscissa,
+    )
+
+
+def _advice_on(goal: Objective, relative_abscissa: float) -> str:
+    """Say what may keep one of a diagram's loops from being stable."""
+    if abs(relative_abscissa) > _ON_AXIS:
+        return (
+            f"the loop of {goal.label!r} stays unstable, so check its signs, or give first values"
+        )
+    return (
+        f"the loop of {goal.label!r} keeps a root on the axis. That is an integrator that no "
+        "feedback reaches, or a second copy of one, as in G * C / (1 + G * C)"
     )

@@ -136,10 +136,11 @@ class Design:
         title = "worst goal" if self.objective == "goals" else OBJECTIVES[self.objective].title
         worst = ", ".join(f"{name} = {value:.6g}" for name, value in self.worst.items())
         verdict = "stable" if self.stable else "NOT stable"
+        among = " among the members tried" * bool(worst)
         return [
             f"{title}: {level}",
             *[f"worst case: {worst}"] * bool(worst),
-            f"closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}",
+            f"closed loop: {verdict}, spectral abscissa {self.abscissa:.6g}{among}",
             *[f"search: {self._outcome()}"] * (self.converged is not None),
             *self._goal_table(),
         ]

@@ -213,6 +213,13 @@ class _Relaxation:
             cause = stopped or "its rounds ran out"
             notes.append(f"the search over the ranges ended early ({cause}), so it is not optimal")
         aims = [worst for objective, worst in best.worst.items() if _is_aim(objective)]
+        if not any(_is_aim(goal[0]) for goal in self.goals):
+            free = (v for goal, v in zip(self.goals, values, strict=True) if goal[0].bound is None)
+            result = replace(result, value=max(free, default=result.value))
+        if result.objective in ("abscissa", "stabilize"):
+            pairs = zip(self.goals, values, strict=True)
+            rates = (v / goal[0].weight for goal, v in pairs if goal[0].name == result.objective)
+            result = replace(result, abscissa=max(result.abscissa, *rates))
         top = max(aims or best.worst.values(), key=lambda worst: worst.finding.value)
         return replace(
             _raised(with_goal_values(result, self.goals, values), self._level(result), aims),

@@ -80,6 +80,7 @@ def test_a_diagram_takes_values_for_its_blocks():
         (lambda: ht.connect({"a": "r + b", "b": (1, "a"), "c": "b"}), "signals 'a', 'b' is not"),
         (lambda: ht.connect({"y": (s, "u")}), "signal 'y': expected a proper"),
         (lambda: ht.connect({"y": "a * b"}), "signal 'y': expected a sum"),
+        (lambda: ht.connect({("a", "b"): (np.ones((3, 1)), "u")}), "how they divide among a, b"),
         (lambda: ht.connect({"y": G}), "signal 'y': expected a sum"),
     ],
 )
@@ -88,6 +89,12 @@ def test_mistakes_name_the_signal(build, message):
         build()
 
 
-def test_a_likely_misspelling_warns():
-    with pytest.warns(UserWarning, match="'yy'.*'y'"):
-        ht.connect({"e": "r - yy", "y": (G, "e")})
+@pytest.mark.parametrize(("error", "output"), [("e", "yy"), ("e", "Y"), ("err", "y")])
+def test_a_likely_misspelling_warns(error, output):
+    with pytest.warns(UserWarning, match="nothing defines the signal '(yy|Y|err)'"):
+        ht.connect({"e": f"r - {output}", "y": (G, error)})
+
+
+def test_a_named_number_multiplies_a_vector():
+    loop = ht.connect({"u": (ht.tunable("k", 2.0), "r"), "y": (WIDE, "u")})
+    assert at(loop.transfer("r", "y").at(k=3)) == pytest.approx(3 * at(WIDE))

@@ -76,3 +76,15 @@ def test_a_decay_rate_holds_for_every_member():
 def test_ranges_that_nothing_stabilises_are_named():
     with pytest.raises(ht.StabilizationError, match="members of the ranges: k = 1; k = -1"):
         ht.mixsyn(ht.uncertain("k", 1, (-1, 2)) / (s - 1), 1, order=0)
+
+
+def test_the_abscissa_is_the_worst_members():
+    plant = ht.augw(1 / (s + ht.uncertain("a", 2, (1, 3))), 1)
+    result = ht.design(plant, 0, objective="stabilize")
+    assert result.value == result.abscissa == pytest.approx(-1 - result.controller.D.item())
+
+
+def test_a_weight_may_integrate_what_the_process_does():
+    """The gain of [S / s; K S] is 1 / (k K) at zero and K at infinity, so K^2 = 1 / 0.5."""
+    result = ht.mixsyn(ht.uncertain("k", 1, (0.5, 2)) / s, 1 / s, 1, order=0)
+    assert result.value == pytest.approx(np.sqrt(2), rel=1e-3)

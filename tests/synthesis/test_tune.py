@@ -81,6 +81,18 @@ def test_an_idle_integrator_inside_a_block_does_not_count():
     assert ht.tune(loop, goals).parameters["C"]["Ki"] == pytest.approx(0.3 * np.eye(2), rel=1e-2)
 
 
+def test_an_unstable_block_outside_the_loops_is_named():
+    loop = ht.connect({"u": (PI, "r - y"), "y": (G, "u + d"), "d": (1 / (s - 1), "n")})
+    result = ht.tune(loop, ht.Tracking("r", "y", 5))
+    assert not result.stable
+    assert "outside its loops" in result.notes[0]
+
+
+def test_a_copied_integrator_is_explained():
+    with pytest.raises(ht.StabilizationError, match=r"second copy|If it is a copy"):
+        ht.tune(PI / (1 + G * PI), starts=2)
+
+
 def test_a_loop_that_no_goal_closes_is_still_judged():
     blocks = {"x": (G, "u"), "y": (-5 / (s + 1), "x"), "v": "r - y"}
     result = ht.tune(ht.connect({"u": (PI, "v - x"), **blocks}), ht.LoopShape("u", 0.3, open="y"))

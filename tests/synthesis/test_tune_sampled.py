@@ -54,6 +54,26 @@ def test_a_cascade_is_one_difference_equation():
     assert result.sampled.values[1] < 1
 
 
+@pytest.mark.parametrize(
+    "wiring",
+    [
+        {"u": "p + i", "v": "u + d"},
+        {"v": "p + i + d"},
+        {"m": "-p - i", "u": (-1, "m"), "v": "u + d"},
+    ],
+)
+def test_parallel_paths_are_one_control(wiring):
+    paths = {"p": (ht.tunable("kp", 1.0), "e"), "i": (ht.tunable("ki", 0.2) / s, "e")}
+    loop = ht.connect({"e": "r - y", "y": (ht.tf(1, [5, 1], delay=1), "v"), **paths, **wiring})
+    result = ht.tune(
+        loop, ht.Gain("d", "y", weight=1 / s), ht.Sensitivity("e", 1.6), sample_time=0.5
+    )
+    K = result.parameters["kp"] + result.parameters["ki"] * (Z + 1) / (Z - 1) / 4
+    peak = abs(1 / (1 + K * held_lag(1, 5, 1, 0.5))).max()
+    assert result.sampled.sensitivity == pytest.approx(peak, rel=1e-4)
+    assert len(result.digital.D) == 1
+
+
 def test_a_design_meets_its_bound_at_the_samples():
     G = ht.exp(-3 * s) / (2 * s + 1)
     goals = [ht.augw(G, 1 / (s + 1e-3)), ht.Goal(ht.augw(G, 1), bound=1.4)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..errors import InputError
@@ -24,6 +24,7 @@ class Computer:
 
     diagram: Diagram
     blocks: dict[str, Definition]
+    texts: dict[str, str] = field(default_factory=dict)  # For the controls that have no name.
 
     @classmethod
     def of(cls, diagram: Diagram, named: Names) -> Computer:
@@ -47,7 +48,28 @@ class Computer:
                 "sample_time: expected a diagram from connect, in which a block with something "
                 "tunable drives another without, found no such pair"
             )
-        return computer
+        return computer._with_one_control_a_sum()
+
+    def _with_one_control_a_sum(self) -> Computer:
+        """Add up the digital terms of each sum in the process first, as one actuator gets them."""
+        sums: dict[tuple[Term, ...], str] = {}
+
+        def joined(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+            own = tuple(term for term in terms if term.name in self.signals)
+            if len(own) < 2:
+                return terms
+            name = sums.setdefault(own, self._unused(f"control{len(sums)}"))
+            return (Term(1.0, name, None), *(term for term in terms if term not in own))
+
+        kept = [
+            each._replace(input=tuple(map(joined, each.input)))
+            if _is_among(each, self._driven)
+            else each
+            for each in self.diagram.definitions
+        ]
+        added = [Definition((name,), 1.0, (terms,)) for terms, name in sums.items()]
+        texts = {name: _written(terms) for terms, name in sums.items()}
+        return Computer(Diagram((*kept, *added)), self.blocks, texts)
 
     @cached_property
     def signals(self) -> set[str]:
@@ -104,7 +126,8 @@ class Computer:
         if len(own) == 1 and [*own[0].names] == self.controls and not _read(own) & self.signals:
             controller, reads = _system(own[0]), list(map(_written, own[0].input))
         else:
-            inside = Diagram((*own, *_feeding(own, self._sums)))
+            outputs = Definition((), 1.0, read_stack(self.controls, ""))
+            inside = Diagram((*own, *_feeding([*own, outputs], self._sums)))
             controller, reads = inside.transfer(inside.inputs, self.controls), list(inside.inputs)
         rest = [each for each in rest if not set(each.names) & self.signals]
         # Each signal is read once more, so that the process knows them all and their sizes.
@@ -113,7 +136,8 @@ class Computer:
             for name, size in self.diagram.signals.items()
         )
         process = Diagram((*rest, *probes)).transfer(self.controls, reads)
-        text = f"reads {', '.join(reads)} and sets {', '.join(self.controls)}"
+        sets = [self.texts.get(name, name) for name in self.controls]
+        text = f"reads {', '.join(reads)} and sets {', '.join(sets)}"
         return process, controller, text
 
     @property

@@ -197,6 +197,8 @@ def _nominal(value: Any) -> Any:
     if isinstance(value, Open):
         gain = _gain("an entry", value, None).D.undelayed
         return gain.item() if value.shape == (1, 1) else gain
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return _nominal(value.tolist())
     if not holds_open(value):
         return value
     if isinstance(value, Mapping):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -122,6 +122,14 @@ def symbol_system(symbol: Symbol) -> Formula:
     return Formula(
         Fraction(Product.of(Polynomial({(symbol,): ONE})), Product()), (alone, (symbol,))
     )
+
+
+def is_number(value: object) -> TypeGuard[Formula]:
+    """Whether `value` is made of named numbers, with no s and no delay."""
+    if not isinstance(value, Formula):
+        return False
+    num, den = value.fraction.outline.num, value.fraction.outline.den
+    return num.degree == den.degree == 0 and num.delays == den.delays == (0.0,)
 
 
 def _system(fraction: Fraction, recipe: Recipe | None = None) -> System:

@@ -74,6 +74,8 @@ def sizes_from(equations: Sequence[Equation], least: Mapping[str, int]) -> dict[
         sizes.setdefault(name, size)
         while any([_settles(equation, sizes) for equation in equations]):  # noqa: C419
             pass
+        for equation in equations if name is None else ():
+            _refuse_ambiguity(equation, sizes, least)
     for name, size in least.items():
         if sizes[name] < size:
             raise InputError(
@@ -81,6 +83,19 @@ def sizes_from(equations: Sequence[Equation], least: Mapping[str, int]) -> dict[
                 f"{name}[{size - 1}]"
             )
     return {name: sizes[name] for name in least}
+
+
+def _refuse_ambiguity(
+    equation: Equation, sizes: Mapping[str | None, int], least: Mapping[str, int]
+) -> None:
+    """Refuse a block whose signals could be divided among the names in several ways."""
+    missing = [name for name in equation.names if name and name not in sizes]
+    known = sum(sizes.get(name, 0) for name in equation.names) + sum(least[n] for n in missing)
+    if len(set(missing)) > 1 and known < (equation.size or 0):
+        raise InputError(
+            f"signal {equation.signal!r}: {equation.what}, and nothing says how they divide among "
+            f"{', '.join(missing)}. Give each entry a name, or use one name and index it"
+        )
 
 
 def _settles(equation: Equation, sizes: dict[str | None, int]) -> bool:
@@ -116,4 +131,6 @@ def unknown_signal(name: str, known: Iterable[str], role: str) -> InputError:
 def similar(name: str, known: Iterable[str]) -> list[str]:
     """Return the known name that `name` may be a misspelling of, if there is one."""
     lowered = {other.lower(): other for other in known}
-    return [lowered[close] for close in get_close_matches(name.lower(), lowered, 1, 0.66)]
+    name = name.lower()
+    abbreviated = [other for other in lowered if name.startswith(other)][:1]
+    return [lowered[close] for close in get_close_matches(name, lowered, 1, 0.66) or abbreviated]

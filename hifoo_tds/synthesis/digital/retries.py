@@ -115,8 +115,8 @@ def _concluded(best: _Attempt, stopped: str) -> Design:
         )
     if (loss := _loss(sampled, result)) > _FAITHFUL:
         notes.append(
-            f"the gain at the samples is {loss:.3g} times the stand-in's, so go by the sampled "
-            "loop's figures. A shorter sample time would bring the two closer"
+            f"the gain at the samples is at least {loss:.3g} times the stand-in's, so go by the "
+            "sampled loop's figures. Faster sampling would bring the two closer"
         )
     if not (certified := result.certified and sampled.certified):
         warn_of_doubt("; ".join([*notes, *sampled.notes]), stacklevel=5)

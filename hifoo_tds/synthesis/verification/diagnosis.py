@@ -47,7 +47,7 @@ def _fixed_mode(plant: Plant, controller: Controller, rate: float) -> str:
                 return (
                     f"the mode at s = {place} is {word}, so no controller can move it"
                     " (nor can any move the pole of a weight). If it is a copy, made by using "
-                    "one block twice, remove it with ht.minreal(plant)"
+                    "one block twice, close the loop with ht.feedback, or remove it with ht.minreal"
                 )
     return ""
 
