@@ -19,9 +19,12 @@ from ..model.open.signals import Names
 from ..model.system import System
 from ..model.transfer.function import tf
 from ..model.transfer.magnitude import Magnitude
+from ..report import pictures
+from ..report.diagram_parts import ShownGoal, Site, signals_in
 from ..synthesis.goals import check_number
 from ..synthesis.objectives import H2, HInfinity
 from ..synthesis.objectives.decay import DecayRatio
+from ..synthesis.result import Design
 from ..synthesis.tuning.demand import Demand
 from .modelling import any_system, stable_weight
 
@@ -59,6 +62,36 @@ class TuningGoal(ABC):
         """
         return self.demand(as_diagram(loop).at()).value()
 
+    def plot(self, loop: Any, ax: Any = None, *, samples: int = 0) -> Any:
+        """Plot what the goal limits, against its limit.
+
+        Parameters
+        ----------
+        loop : Diagram, a list of them, or a result of `tune`
+            Tunable blocks are taken at their first values. A result's worst member is drawn too.
+        ax : matplotlib Axes, optional
+        samples : int, optional
+            Of an uncertain diagram, draw so many members faintly behind the nominal one.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        shown = self.shown(_diagrams(loop))
+        worst = loop.worst if isinstance(loop, Design) else None
+        return shown.picture.plot(shown.systems, ax, self.name, samples, worst)
+
+    def shown(self, loops: Sequence[Diagram]) -> ShownGoal:
+        """Return what a plot and a report need to show the goal on these diagrams."""
+        demands = [self.demand(loop) for loop in loops]
+        systems = [demand.system for demand in demands]
+        cuts = signals_in(self.open)
+        if at := getattr(self, "at", None):
+            sites = [Site(signals_in(at), cuts)]
+        else:
+            sites = [Site((name,), cuts) for ends in self._ends for name in signals_in(ends)]
+        return ShownGoal(self.name, self._picture(demands[0]), systems, sites)
+
     def demand(self, loop: Diagram) -> Demand:
         """Return what the goal asks of this diagram."""
         try:
@@ -74,6 +107,14 @@ class TuningGoal(ABC):
 
     @abstractmethod
     def _demand(self, loop: Diagram) -> Demand: ...
+
+    @abstractmethod
+    def _picture(self, demand: Demand) -> pictures.Picture: ...
+
+    @property
+    def _ends(self) -> tuple[Names, ...]:
+        """The signals between which the goal measures, if it is not `at` some."""
+        return ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +174,16 @@ class Gain(TuningGoal):
             weight = inverse if weight is None else inverse * weight
         return Demand(self.name, HInfinity, T, factor, weight, band)
 
+    def _picture(self, demand: Demand, quantity: str = "gain") -> pictures.Picture:
+        is_number = isinstance(self.limit, Real)
+        limit = float(self.limit) if is_number else any_system(self.limit, "limit")
+        weight = _weight(self.weight, demand.system)
+        return pictures.GainPicture(limit, weight, demand.band, quantity)
+
+    @property
+    def _ends(self) -> tuple[Names, ...]:
+        return self.source, self.target
+
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity(TuningGoal):
@@ -165,6 +216,9 @@ class Sensitivity(TuningGoal):
 
     def _demand(self, loop: Diagram) -> Demand:
         return self._gain._demand(loop)
+
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        return self._gain._picture(demand, "sensitivity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +264,9 @@ class Margins(TuningGoal):
     def _demand(self, loop: Diagram) -> Demand:
         S = loop.transfer(self.at, self.at, self.open)
         return Demand(self.name, HInfinity, S - np.eye(S.ninputs) / 2, self.size)
+
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        return pictures.DiskPicture(self.size, self.gain, self.phase)
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,6 +315,10 @@ class LoopShape(TuningGoal):
         both = np.vstack([unit, -unit]) * S + np.vstack([0 * unit, unit])
         weights = [algebra.repeated(side.levelled(*ends), size) for side in (shape, shape.inverse)]
         return Demand(self.name, HInfinity, both, 10**-self.tolerance, algebra.append(weights))
+
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        shape = self.magnitude
+        return pictures.ShapePicture(shape.levelled(0, np.inf), shape.crossovers, self.tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -308,6 +369,13 @@ class Tracking(TuningGoal):
             )
         return Demand(self.name, HInfinity, np.eye(T.ninputs) - T, weight=1 / self.limit)
 
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        return pictures.GainPicture(self.limit, quantity="relative error")
+
+    @property
+    def _ends(self) -> tuple[Names, ...]:
+        return self.reference, self.output
+
 
 @dataclass(frozen=True, eq=False)
 class Variance(TuningGoal):
@@ -336,6 +404,13 @@ class Variance(TuningGoal):
     def _demand(self, loop: Diagram) -> Demand:
         T = loop.transfer(self.source, self.target, self.open)
         return Demand(self.name, H2, T, 1 / self.limit, _weight(self.weight, T))
+
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        return pictures.VariancePicture(self.limit, demand.weight)
+
+    @property
+    def _ends(self) -> tuple[Names, ...]:
+        return self.source, self.target
 
 
 @dataclass(frozen=True, eq=False)
@@ -366,6 +441,9 @@ class Decay(TuningGoal):
         at = self.at or loop.looped_signals or list(loop.signals)
         return Demand(self.name, DecayRatio, loop.transfer(at, at, self.open), self.rate)
 
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        return pictures.RootsPicture(-self.rate)
+
 
 @dataclass(frozen=True, eq=False)
 class StableController(TuningGoal):
@@ -393,6 +471,22 @@ class StableController(TuningGoal):
     def _demand(self, loop: Diagram) -> Demand:
         rate = self.rate or _BARELY * frequency_range(loop.untuned)[0]
         return Demand(self.name, DecayRatio, loop.block(self.block), rate)
+
+    def _picture(self, demand: Demand) -> pictures.Picture:
+        return pictures.RootsPicture(-demand.factor)
+
+
+def _diagrams(loop: Any) -> Sequence[Diagram]:
+    if isinstance(loop, Design):
+        if not hasattr(loop, "_diagrams"):
+            raise InputError(
+                "loop: expected a result of tune, found one without a diagram. If it was loaded "
+                "from a file, give loop.fixed(result.parameters)"
+            )
+        return loop._diagrams
+    if not (loops := loop if isinstance(loop, list | tuple) else [loop]):
+        raise InputError("loop: expected a diagram, found an empty list")
+    return [as_diagram(each) for each in loops]
 
 
 def _listed(names: Names) -> str:

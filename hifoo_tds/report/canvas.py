@@ -6,6 +6,7 @@ from typing import Any
 Axes = Any  # matplotlib.axes.Axes
 
 GREY, ALERT = "0.45", "C3"
+FREQUENCY = "frequency (rad per unit of time)"
 _MOST_LABELS = 9
 
 
@@ -26,13 +27,19 @@ def axes(ax: Axes | None, rows: int = 1) -> Axes:
     return matplotlib_module("pyplot").subplots(rows, sharex=True, layout="constrained")[1]
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+def finish(ax: Axes, xlabel: str, ylabel: str, *, legend: bool = True) -> Axes:
     """Label the axes, and add a grid and, if it is short, a legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, alpha=0.3)
-    if 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_LABELS:
+    if legend and 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_LABELS:
         ax.legend(fontsize="small")
     return ax
+
+
+def literal(text: str) -> str:
+    """Return text that matplotlib draws as it is, and does not read as a formula."""
+    drawable = (c if c.isprintable() or c == "\n" else "\N{REPLACEMENT CHARACTER}" for c in text)
+    return "".join(drawable).replace("$", r"\$")
 
 
 def channel(shape: tuple[int, ...], output: int, input: int) -> str | None:

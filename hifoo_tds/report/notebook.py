@@ -1,7 +1,8 @@
 """A design as HTML fragments, for a notebook and for the report. All text is escaped here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +12,27 @@ from ..model.display import fractions_html
 from ..model.transfer.ratio import expand
 from ..synthesis.objectives import OBJECTIVES
 from ..synthesis.result import Design
+from .goal_table import bounds_exceeded, goals_html, rows_of
 
 _MOST_ENTRIES = 36
 
 
 def design_html(design: Design) -> str:
     """Return the verdict and the controller, as a notebook shows them."""
-    heading = f"<p><b>Controller of order {design.controller.order}</b> (u = +K y)</p>"
-    controller = gains_html(design) or matrices_html(design.controller)
-    return f"<div>{heading}{table(facts(design))}{notes_html(cautions(design))}{controller}</div>"
+    if design.objective == "goals":
+        heading, controller = "<b>Tuned diagram</b>", parameters_html(design)
+    else:
+        heading = f"<b>Controller of order {design.controller.order}</b> (u = +K y)"
+        controller = gains_html(design) or matrices_html(design.controller)
+    tables = goals_html(rows_of(design)) + table(facts(design))
+    return f"<div><p>{heading}</p>{tables}{notes_html(cautions(design))}{controller}</div>"
 
 
 def objective_title(design: Design) -> str:
     """Return the name of the quantity that was minimised."""
+    if design.objective == "goals":
+        is_mixed = 0 < len(bounds_exceeded(design)) < len(design.goals)
+        return "worst minimised goal" if is_mixed else "worst goal"
     return OBJECTIVES[design.objective].title if design.objective in OBJECTIVES else "objective"
 
 
@@ -38,15 +47,13 @@ def facts(design: Design) -> list[tuple[str, str]]:
         rows.append(("Bounds", f"{design.lower:.10g} to {design.upper:.10g}"))
     if not np.isnan(design.frequency):
         rows.append(("At frequency", f"{design.frequency:.6g}"))
-    rows.append(("Spectral abscissa", f"{design.abscissa:.6g}"))
-    if len(design.values) > 1:
-        rows.append(("Each goal", ", ".join(f"{value:.7g}" for value in design.values)))
+    if design.worst:
+        worst = ", ".join(f"{name} = {value:.6g}" for name, value in design.worst.items())
+        rows.append(("Worst member", worst))
+    whose = " of the members that the search used" * bool(design.worst)
+    rows.append((f"Spectral abscissa{whose}", f"{design.abscissa:.6g}"))
     if design.converged is not None:
         rows.append(("Search", "converged" if design.converged else "NOT converged"))
-        if len(design.values) > 1:
-            rows.append(
-                ("Active goals, counted from 0", ", ".join(map(str, design.active)) or "none")
-            )
     return rows
 
 
@@ -60,18 +67,38 @@ def cautions(design: Design) -> list[str]:
     return [*found, *design.notes]
 
 
-def table(rows: Iterable[Iterable[str]]) -> str:
+def table(rows: Iterable[Iterable[str]], header: Sequence[str] = ()) -> str:
     """Return a table of text whose first column names the rows."""
+    titles = "".join(f'<th scope="col">{escape(title)}</th>' for title in header)
+    first = titles and f"<tr>{titles}</tr>"
     lines = (
         f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
         for name, *cells in rows
     )
-    return f'<div class="scroll"><table class="facts">{"".join(lines)}</table></div>'
+    return f'<div class="scroll"><table class="facts">{first}{"".join(lines)}</table></div>'
 
 
 def notes_html(notes: Iterable[str]) -> str:
     """Return a paragraph for each distinct note."""
     return "".join(f'<p class="note">{escape(note)}</p>' for note in dict.fromkeys(notes))
+
+
+def parameters_html(design: Design) -> str:
+    """Return the tuned numbers as a table, and the tuned matrices after it."""
+    entries = list(_entries(design.parameters))
+    numbers = [(name, f"{x.item() + 0:.6g}") for name, x in entries if x.size == 1]
+    return table(numbers) * bool(numbers) + _matrices(e for e in entries if e[1].size > 1)
+
+
+def _entries(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each number and matrix of some blocks. With delays, a matrix is a stack of them."""
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _entries(value, f"{name}.")
+        elif np.ndim(value) > 2:
+            yield from ((f"{prefix}{name}[{k}]", np.asarray(term)) for k, term in enumerate(value))
+        else:
+            yield prefix + name, np.asarray(value)
 
 
 def gains_html(design: Design) -> str:

@@ -1,167 +1,165 @@
 """One self-contained HTML page on a design: the verdict first, then the evidence."""
 
-import base64
-import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from importlib import metadata
-from io import BytesIO
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..analysis.robustness.margins import loop_margins, loop_transfer
-from ..analysis.sparse.prepared import small_plant
-from ..analysis.spectrum.stability import stability
-from ..analysis.weights import WeightedPlant
-from ..io.convert import PlantLike, plant_for
+from ..io.convert import PlantLike
 from ..io.formats.atomic import write_atomically
-from ..model.algebra import feedback, operand
-from ..model.connect.loop import close_loop
-from ..model.controller import Controller
-from ..model.delayed import DelayedMatrix
-from ..model.errors import InputError, collected_doubts
-from ..model.plant import Plant, control_path
-from ..model.system import System
-from ..model.transfer.tuples import has_lti_form
-from ..model.transform import with_ports
-from ..synthesis.goals import Goal
+from ..model.errors import InputError
+from ..model.open.diagram import Diagram, as_diagram
+from ..model.open.parameters import Uncertain
 from ..synthesis.result import Design
-from . import notebook, snippets
-from .canvas import Axes, matplotlib_module
-from .frequency_plots import plot_bode, plot_nyquist, plot_sigma
-from .margins import margins_html
+from . import diagram_parts, notebook, plant_parts, snippets
+from .diagram_parts import ShownGoal
+from .frequency_plots import plot_bode
+from .goal_table import Row, goals_html, rows_of
+from .layout import attempt, document, figure, grid, headed, remark, section
+from .loops import SAMPLES
+from .members import ranges_of
 from .notebook import notes_html, table
-from .plots import plot_convergence, plot_roots, plot_step
+from .plots import plot_convergence
 
-logger = logging.getLogger(__name__)
 
-_SAME_GAIN = 1e-4  # Far above the error of a checked norm, so that only another plant is refused.
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
-       max-width: 66rem; margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem; margin: .3rem 0 .8rem }
-h2 { font-size: 1.25rem; margin: 2rem 0 .6rem; border-bottom: 1px solid #d0d7de }
-h3 { font-size: 1rem; margin: 1rem 0 .3rem }
-.verdict { font-size: 1.15rem; padding: .7rem 1rem; border-left: .4rem solid; margin: 0 }
-.good { background: #e6f6ea; border-color: #1a7f37 }
-.doubtful, .note { background: #fff6dc; border-color: #b07d00 }
-.bad { background: #ffebe9; border-color: #cf222e }
-.note { padding: .4rem .8rem; margin: .5rem 0 }
-.grid { display: grid; gap: .5rem 2rem;
-        grid-template-columns: repeat(auto-fill, minmax(min(100%, 24rem), 1fr)) }
-.grid > * { min-width: 0 }
-.scroll, pre { overflow-x: auto; overflow-wrap: normal }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-.facts { width: 100% }
-.facts th, .facts td { text-align: left; vertical-align: top; padding: .25rem .8rem .25rem 0;
-                       border-bottom: 1px solid #eaeef2 }
-.facts th, figcaption, small { font-weight: 400; color: #57606a }
-.matrix table { border-inline: 2px solid #57606a }
-.matrix td { text-align: right; padding: .1rem .5rem; white-space: nowrap }
-figure { margin: .6rem 0 }
-figcaption { font-size: .9rem }
-img { width: 100%; height: auto }
-pre { background: #f6f8fa; padding: .8rem; margin: 0; font-size: .82rem; user-select: all }
-"""
+class _Contents(NamedTuple):
+    """What differs between the page on some plants and that on a diagram. Text is HTML."""
+
+    rows: Sequence[Row]
+    ranges: Mapping[str, Uncertain]
+    summary: str  # It stands beside the result.
+    goal_figures: Sequence[str]
+    loops: str
+    controller: str
+    limit: str = ""  # One sentence on the limit for all controllers.
+    sampled: str = ""  # The figures of the sampled loop.
 
 
 def write_report(
     design: Design,
-    plant: PlantLike | Sequence[PlantLike],
+    plant: PlantLike | Sequence[PlantLike] | None,
     path: str | os.PathLike[str],
     title: str | None = None,
 ) -> None:
-    """Write a design's verdict, margins, plots and controller as one HTML file.
+    """Write a design's verdict, goals, margins, plots and controller as one HTML file.
 
     The page has no scripts and loads nothing. A part that cannot be computed says why.
 
     Parameters
     ----------
     design : design result
-    plant : Plant, struct or LTI object, or a list of them
-        What the controller was designed for; after `mixsyn`, the plant from `augw`.
+    plant : Plant, struct, LTI object or Goal, or a list of them; or None
+        What the controller was designed for; after `mixsyn`, the plant from `augw`. A result of
+        `tune` needs none. If it was loaded from a file, give its diagram to see the loops.
     path : path-like
         An existing file is replaced only by a complete new one.
     title : str, optional
         Shown as plain text, whatever it holds.
     """
-    given = plant if isinstance(plant, list | tuple) and not has_lti_form(plant) else [plant]
-    goals = [item if isinstance(item, Goal) else Goal(item) for item in given]
-    real = [
-        goal for goal in goals if not (isinstance(goal.plant, str) and goal.plant == "controller")
-    ]
-    # The design's notes already tell of a projection.
-    plants = [small_plant(plant_for(goal.plant, design), warn=False) for goal in real]
-    _check_match(design, real, plants)
-    page = _page(design, plants, "Controller design" if title is None else str(title))
-    write_atomically(path, page.encode(errors="replace"))
+    is_tuned = design.objective == "goals"
+    if title is None:
+        title = "Tuned diagram" if is_tuned else "Controller design"
+    if is_tuned:
+        contents = _on_diagrams(design, plant, str(title))
+    elif plant is None:
+        raise InputError("plant: expected what the controller was designed for, found none")
+    else:
+        contents = _on_plants(design, plant, str(title))
+    write_atomically(path, _page(design, contents, str(title)).encode(errors="replace"))
 
 
-def _check_match(design: Design, goals: list[Goal], plants: list[Plant]) -> None:
-    """Refuse plants of which the design's verdict or level would be untrue."""
-    loops = [WeightedPlant(plant).closed(design.controller) for plant in plants]
-    found = ""
-    if design.stable and any(stability(loop).verdict == "unstable" for loop in loops):
-        found = "this one's loop is unstable"
-    elif (
-        len(loops) == len(design.values) == 1
-        and np.isfinite(design.frequency)
-        and not goals[0].robustness
-        and stability(loops[0]).verdict != "marginal"  # The peak may be at a weight's pole.
-    ):
-        gain = goals[0].weight * np.linalg.norm(loops[0].response(design.frequency)[0], 2)
-        if not np.isclose(gain, design.values[0], rtol=_SAME_GAIN, atol=1e-9):
-            found = f"this one's gain at the peak is {gain:.6g} and not {design.values[0]:.6g}"
-    if found:
-        raise InputError(f"plant: expected what the controller was designed for, but {found}")
+def _page(design: Design, contents: _Contents, title: str) -> str:
+    convergence = figure("The progress of each start.", lambda ax: plot_convergence(design, ax))
+    result = headed("Result", table(notebook.facts(design)))
+    note = "The plots, the margins and the step figures of the continuous loop leave out the hold."
+    without_hold = notes_html([note]) * (design.digital is not None)
+    return document(
+        title,
+        [
+            _verdict(design),
+            goals_html(contents.rows),
+            remark(_on_goals(design) * bool(contents.rows)),
+            notes_html(notebook.cautions(design)),
+            contents.limit,
+            grid([result, contents.summary]),
+            section("Uncertain numbers", _uncertainty(design, contents.ranges)),
+            section("Sampled loop", contents.sampled, without_hold),
+            section("Goals against their limits", grid(contents.goal_figures)),
+            contents.loops,
+            contents.controller,
+            section("To reproduce it", grid([_settings(design), convergence])),
+        ],
+    )
 
 
-def _page(design: Design, plants: list[Plant], title: str) -> str:
-    K = design.controller
-    labels = [f", plant {k + 1}" * (len(plants) > 1) for k in range(len(plants))]
-    summary = [f"<h3>Result</h3>{table(notebook.facts(design))}"]
-    summary += [
-        _margins(plant, K.system, label) for plant, label in zip(plants, labels, strict=True)
-    ]
-    plots = [
-        f"<h2>Closed loop{label}</h2>{_grid(_loop_figures(plant, K))}"
-        for plant, label in zip(plants, labels, strict=True)
-    ]
-    gains = notebook.gains_html(design)
+def _on_plants(design: Design, plant: Any, title: str) -> _Contents:
+    goals, K = plant_parts.read_goals(design, plant), design.controller
+    families = [goal.family for goal in goals if goal.family]
+    if len(goals) == len(families) == 1:
+        figures, (summary, loops) = [], plant_parts.single_loop(families[0])
+    else:
+        figures, loops = plant_parts.goal_figures(design, goals), plant_parts.loop_sections(goals)
+        summary = ""
     meaning = " If y is the error, as from augw or mixsyn, this is ordinary negative feedback."
-    meaning *= all(map(_measures_error, plants))
-    code = [
-        f"<h3>{name}</h3><pre>{escape(write(K, title))}</pre>"
-        for name, write in (("MATLAB", snippets.matlab), ("Python", snippets.python))
+    meaning *= all(family.nominal.measures_error for family in families)
+    writers = ("MATLAB", snippets.matlab), ("Python", snippets.python)
+    forms = [
+        headed("Parameters", notebook.gains_html(design)),
+        headed("Matrices", notebook.matrices_html(K)),
+        headed("Transfer function", attempt(lambda: notebook.transfer_html(K))),
     ]
-    convergence = _figure("The progress of each start.", lambda ax: plot_convergence(design, ax))
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<title>{escape(title)}</title>
-<style>{_STYLE}</style>
-</head>
-<body>
-<h1>{escape(title)}</h1>
-{_verdict(design)}
-{_grid(summary)}
-{"".join(plots)}
-<h2>Controller</h2>
-<p>Order {K.order}, with the feedback u&nbsp;=&nbsp;+K&nbsp;y.{meaning}</p>
-{gains and f"<h3>Parameters</h3>{gains}"}
-<h3>Matrices</h3>{notebook.matrices_html(K)}
-<h3>Transfer function</h3>{_attempt(lambda: notebook.transfer_html(K))}
-{_grid(code)}
-<h2>To reproduce it</h2>
-{_grid([_settings(design), convergence])}
-</body>
-</html>
-"""
+    bode = figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2)
+    controller = section(
+        "Controller",
+        f"<p>Order {K.order}, with the feedback u&nbsp;=&nbsp;+K&nbsp;y.{meaning}</p>",
+        grid(["".join(forms), bode]),
+        grid(headed(name, _code(write(K, title))) for name, write in writers),
+    )
+    rows, ranges = plant_parts.goal_rows(design, goals), ranges_of(goal.plant for goal in goals)
+    return _Contents(rows, ranges, summary, figures, loops, controller)
+
+
+def _on_diagrams(design: Design, loop: Any, title: str) -> _Contents:
+    # Only the result that `tune` itself returned has its diagrams and goals.
+    diagrams = getattr(design, "_diagrams", None) or _with_values(design, loop)
+    goals: Sequence[ShownGoal] = getattr(design, "_shown_goals", ())
+    meanings = {goal.name: goal.picture.meaning for goal in goals}
+    rows = [row._replace(meaning=meanings.get(row.name, "")) for row in rows_of(design)]
+    sites = [site for each in diagrams for site in diagram_parts.tuned_sites(each)]
+    sites += [site for goal in goals for site in goal.sites]
+    loops = diagram_parts.loop_sections(diagrams, sites, design.worst)
+    if not goals:
+        note = "A saved result does not keep the goals themselves, so they have no plots."
+        note += " To see its loops, give its diagram: result.report(path, loop)." * (not diagrams)
+        loops = notes_html([note]) + loops
+    return _Contents(
+        rows,
+        ranges_of(diagrams),
+        headed("Tuned parameters", notebook.parameters_html(design)),
+        diagram_parts.goal_figures(goals, design.worst),
+        loops,
+        section("The tuned values in Python", _code(snippets.parameters(design.parameters, title))),
+    )
+
+
+def _with_values(design: Design, loop: Any) -> list[Diagram]:
+    """Put the tuned values into the diagrams that are given, if any are."""
+    if loop is None:
+        return []
+    given = list(map(as_diagram, loop if isinstance(loop, list | tuple) else [loop]))
+    names = {name for each in given for name in each.parameters} - ranges_of(given).keys()
+    if names != design.parameters.keys():
+        raise InputError(
+            "plant: expected the diagram that was tuned, whose tunable blocks are "
+            f"{sorted(design.parameters)}, found {sorted(names)}"
+        )
+    values = design.parameters.items()
+    return [each.fixed({n: v for n, v in values if n in each.parameters}) for each in given]
+
+
+def _code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
 
 
 def _verdict(design: Design) -> str:
@@ -169,59 +167,54 @@ def _verdict(design: Design) -> str:
     style = "good" if design.certified and not is_unfinished else "doubtful"
     style = style if design.stable and is_feasible else "bad"
     state = "stable" if design.stable else "NOT stable"
+    state += ", and the bounds are met" * (bool(design.violations) and style == "good")
     state += ", but the bounds are NOT met" * (not is_feasible)
     state += ", but the search has NOT converged" * (is_feasible and is_unfinished)
+    is_tuned = design.objective == "goals"
+    means = "Tuning" if is_tuned else f"A controller of order {design.controller.order}"
     return (
-        f'<p class="verdict {style}"><b>The closed loop is {state}.</b> A controller of order '
-        f"{design.controller.order} brings the {notebook.objective_title(design)} to "
-        f"<b>{design.value:.7g}</b>.</p>{notes_html(notebook.cautions(design))}"
+        f'<p class="verdict {style}"><b>The closed loop is {state}.</b> {means} brings the '
+        f"{notebook.objective_title(design)} to <b>{design.value:.7g}</b>"
+        f"{', in the worst case over the ranges' * bool(design.worst)}.</p>"
     )
 
 
-def _margins(plant: Plant, K: System, label: str) -> str:
-    found = _attempt(lambda: margins_html(loop_margins(loop_transfer(plant, K))))
-    return f"<h3>Margins at the controls{label}</h3>{found}"
+def _on_goals(design: Design) -> str:
+    scale = "A value of 1 just meets what the goal asks for. " * bool(design.goals)
+    return f"{scale}The active goals are those that limit the design."
 
 
-def _loop_figures(plant: Plant, K: Controller) -> list[str]:
-    weighted = WeightedPlant(plant)
-    loop, feedback_loop = weighted.closed(K), close_loop(weighted.feedback, K)
-    process = -control_path(weighted.feedback)
-    drawings: dict[str, Callable[[Axes], object]] = {}
-    if all(loop.shape):
-        drawings["Singular values from w to z."] = lambda ax: plot_sigma(plant, K, ax=ax)
-    if _measures_error(plant):
-        tracking = feedback(process * K, operand(1), -1)
-        effort = feedback(K.system, process, -1)
-        drawings["The outputs after a reference step."] = lambda ax: plot_step(tracking, ax=ax)
-        drawings["The controls after a reference step."] = lambda ax: plot_step(effort, ax=ax)
-    elif all(loop.shape):
-        drawings["Step response from w to z."] = lambda ax: plot_step(loop, ax=ax)
-    drawings["Nyquist curve at the controls."] = lambda ax: plot_nyquist(plant, K, ax=ax)
-    drawings["The rightmost roots of the feedback loop."] = lambda ax: plot_roots(
-        feedback_loop, ax=ax
+def _uncertainty(design: Design, ranges: Mapping[str, Uncertain]) -> str:
+    """Return the ranges and the worst values, and say which member each figure is for."""
+    if not ranges:
+        return ""
+    rows = [
+        [p.name, f"{p.nominal:.6g}", f"{p.low:.6g} to {p.high:.6g}"]
+        + [f"{design.worst.get(p.name, p.nominal):.6g}"] * bool(design.worst)
+        for p in ranges.values()
+    ]
+    header = ["Name", "Nominal", "Range", *["Worst"] * bool(design.worst)]
+    drawn = f"Each plot has up to {SAMPLES} other members faintly behind, the corners first."
+    if not design.worst:
+        note = "The design is not for these ranges: every figure is for the nominal member."
+        return table(rows, header) + notes_html([note]) + remark(drawn)
+    others = ", and another goal may be worst at another" * (len(design.values) > 1)
+    return table(rows, header) + remark(
+        "The values and their bounds are those over the ranges. The worst member sets the "
+        f"result{others}. Margins and step figures are for the member that heads their column, and "
+        f"can be worse for others. {drawn}"
     )
-    bode = _figure("Bode plot of the controller.", lambda ax: plot_bode(K, ax=ax), rows=2)
-    return [*(_figure(caption, draw) for caption, draw in drawings.items()), bode]
-
-
-def _measures_error(plant: Plant) -> bool:
-    """Whether w is a reference, as in a plant from `augw`: it reaches y directly and only so."""
-    if DelayedMatrix.identity(plant.nmeas) != plant.D21:
-        return False
-    through_states = with_ports(plant.open_loop, plant.B1, plant.C2)
-    # A transfer function that is not zero is most unlikely to vanish at an arbitrary point.
-    return bool(abs(through_states(0.7j)).max() < 1e-14)
 
 
 def _settings(design: Design) -> str:
-    order = {} if "structure" in design.settings else {"order": design.controller.order}
-    options = {**order, "objective": design.objective, **design.settings}
-    rows = [(name, str(value)) for name, value in {"seed": design.seed, **options}.items()]
+    options: dict[str, object] = {"seed": design.seed}
+    if design.objective != "goals":
+        options |= {} if "structure" in design.settings else {"order": design.controller.order}
+        options["objective"] = design.objective
+    rows = [(name, str(value)) for name, value in (options | design.settings).items()]
     effort = f"{design.evaluations} evaluations in {design.seconds:.3g} s"
-    return (
-        f"{table(rows)}<p><small>Every other option has its default. The search took {effort}. "
-        f"Written by {escape(_versions())}.</small></p>"
+    return table(rows) + remark(
+        f"Every other option has its default. The search took {effort}. Written by {_versions()}."
     )
 
 
@@ -230,29 +223,3 @@ def _versions() -> str:
         return ", ".join(f"{n} {metadata.version(n)}" for n in ("hifoo-tds", "numpy", "numba"))
     except metadata.PackageNotFoundError:
         return "hifoo-tds"
-
-
-def _grid(cells: list[str]) -> str:
-    return f'<div class="grid">{"".join(f"<div>{cell}</div>" for cell in cells)}</div>'
-
-
-def _figure(caption: str, draw: Callable[[Axes], object], rows: int = 1) -> str:
-    def build() -> str:
-        figure = matplotlib_module("figure").Figure(figsize=(5.0, 3.5), layout="constrained")
-        draw(figure.subplots(rows, sharex=True))
-        figure.savefig(image := BytesIO(), format="svg")
-        data = base64.b64encode(image.getvalue()).decode()
-        return f'<img alt="{caption}" src="data:image/svg+xml;base64,{data}">'
-
-    return f"<figure><figcaption>{caption}</figcaption>{_attempt(build)}</figure>"
-
-
-def _attempt(build: Callable[[], str]) -> str:
-    """Return a part of the page with its doubts, or the reason that it is missing."""
-    with collected_doubts() as doubts:
-        try:
-            part = build()
-        except Exception as error:  # The controller must reach the page whatever else fails.
-            logger.debug("a part of the report failed", exc_info=True)
-            part = notes_html([f"This could not be computed: {error}"])
-    return part + notes_html(doubts)

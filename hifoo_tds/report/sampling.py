@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..analysis.forms.scales import frequency_range
-from ..kernels.jit import Real
+from ..kernels.jit import Complex, Real
 from ..model.blocks import real_array
 from ..model.errors import InputError
 from ..model.system import System
@@ -61,6 +61,13 @@ def _rates(system: System) -> Real:
     sides = [side for g in entries for side in (g.num, g.den)]
     rates = [abs(r) for side in sides for h, p in side for r in (*np.roots(p), h and 1 / h) if r]
     return np.array(rates or [1.0])
+
+
+def singular_values(response: Complex) -> Real:
+    """Return the singular values at each frequency; NaN where the response is not finite."""
+    is_finite = np.isfinite(response.sum(axis=(1, 2)))
+    values = np.linalg.svd(np.where(is_finite[:, None, None], response, 0), compute_uv=False)
+    return np.where(is_finite[:, None], values, np.nan)
 
 
 def unwrapped_phase(system: System, w: Real) -> Real:

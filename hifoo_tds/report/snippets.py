@@ -1,6 +1,10 @@
 """A controller as text to paste into MATLAB or Python, with every digit."""
 
 import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 
 from ..kernels.jit import Real
 from ..model.controller import Controller
@@ -32,6 +36,19 @@ def matlab(controller: Controller, title: str) -> str:
         lines.append(f"K.{field} = {{{', '.join(map(_matrix, terms))}}};")
         lines.append(f"K.h{field} = {list(delays)};")
     return "\n".join(lines)
+
+
+def parameters(values: Mapping[str, Any], title: str) -> str:
+    """Return Python code that puts the tuned values into the diagram `loop`."""
+    lines = [f"# {json.dumps(title)}", "parameters = {"]
+    for name, value in values.items():
+        if isinstance(value, Mapping):
+            parts = [f"        {key!a}: {np.asarray(x).tolist()}," for key, x in value.items()]
+            lines += [f"    {name!a}: {{", *parts, "    },"]
+        else:
+            lines.append(f"    {name!a}: {np.asarray(value).tolist()},")
+    closing = "tuned = loop.fixed({n: v for n, v in parameters.items() if n in loop.parameters})"
+    return "\n".join([*lines, "}", closing])
 
 
 def _comment(title: str) -> str:

@@ -57,7 +57,7 @@ def test_a_missing_part_says_so_and_names_stay_text(tmp_path, design, monkeypatc
     design = replace(design, notes=(AWKWARD,), settings={AWKWARD: AWKWARD}, gains={AWKWARD: 1.0})
     page = report(tmp_path, design, [ht.example_plant(2), example1()], AWKWARD)
     assert "could not be computed: plots need matplotlib" in page.text
-    assert "Margins at the controls, plant 2" in page.text
+    assert "Loop of goal 1" in page.text
     assert page.text.count("</pre><script>x</script>") == 8
     assert "script" not in page.tags + Page(design_html(design)).tags
 
@@ -79,7 +79,11 @@ def test_a_failed_design_is_not_dressed_up(tmp_path, design):
 @pytest.mark.parametrize(
     ("changes", "style", "words"),
     [
-        ({"converged": True, "values": (1.26, 1.0), "active": (0,)}, "good", "Active goals"),
+        (
+            {"converged": True, "values": (1.26, 1.0), "active": (0,)},
+            "good",
+            "goal 1</th><td>1</td><td>no",
+        ),
         ({"converged": False}, "doubtful", "the search has NOT converged"),
         ({"converged": True, "violations": (0.1,)}, "bad", "the bounds are NOT met"),
     ],
