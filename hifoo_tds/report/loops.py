@@ -26,8 +26,7 @@ def are_alike(first: System, second: System) -> bool:
     if first.shape != second.shape:
         return False
     ranges = ranges_of([first, second])
-    shares = next(spread(len(ranges))) if ranges else ()
-    pairs = zip(ranges.values(), shares, strict=True)
+    pairs = zip(ranges.values(), spread(len(ranges), 1)[0], strict=True)
     inside = {p.name: p.low + share * (p.high - p.low) for p, share in pairs}
     s = (0.3 + 1j) * np.geomspace(*frequency_range(member_of(first, {})), _PROBES)
     return all(

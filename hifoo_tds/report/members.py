@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, count, islice
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -93,9 +93,10 @@ def sample_of(ranges: Mapping[str, Uncertain], size: int) -> list[Member]:
     """Return corners of the box and then points spread inside it, the same ones every time."""
     if not (wide := [p for p in ranges.values() if p.low < p.high]):
         return []
+    corners = list(islice(_corners(len(wide)), size))
     return [
         {p.name: float((1 - x) * p.low + x * p.high) for p, x in zip(wide, shares, strict=True)}
-        for shares in islice(chain(_corners(len(wide)), spread(len(wide))), size)
+        for shares in [*corners, *spread(len(wide), size - len(corners))]
     ]
 
 
@@ -108,10 +109,11 @@ def _corners(size: int) -> Iterator[Real]:
         yield from (corner, 1 - corner)
 
 
-def spread(size: int) -> Iterator[Real]:
-    """Yield points that fill the unit cube evenly, by steps of a generalised golden ratio."""
-    ratio = max(np.roots([1, *[0] * (size - 1), -1, -1]).real)
-    return ((0.5 + k * ratio ** -np.arange(1.0, size + 1)) % 1 for k in count(1))
+def spread(size: int, count: int) -> Real:
+    """Return a Latin hypercube: along every axis, each of `count` equal parts has one point."""
+    random = np.random.RandomState(0)  # Its numbers are the same in every release of NumPy.
+    parts = random.rand(count, size).argsort(axis=0)
+    return (parts + random.rand(count, size)) / max(count, 1)
 
 
 def is_unstable(system: System) -> bool:
