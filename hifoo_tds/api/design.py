@@ -54,14 +54,17 @@ class DesignResult(Design):
 
         return plot_convergence(self, ax=ax)
 
-    def report(self, path: str | PathLike[str], plant: Any, title: str | None = None) -> None:
+    def report(
+        self, path: str | PathLike[str], plant: Any = None, title: str | None = None
+    ) -> None:
         """Write a self-contained HTML page on the design.
 
         Parameters
         ----------
         path : path
         plant : Plant, struct, Goal, or a list of them
-            As it was given to `design`.
+            As it was given to `design`. A result of `tune` needs none, but if it was loaded from a
+            file, its loops are shown only with its diagram.
         title : str, optional
         """
         from ..report.page import write_report

@@ -22,8 +22,9 @@ from ..synthesis.request import Request
 from ..synthesis.result import Design
 from ..synthesis.second_core import compiling_on_two_cores
 from ..synthesis.tuning.tune import Job
-from .design import DesignResult, takes_design_options
+from .design import takes_design_options
 from .goals import Gain, TuningGoal
+from .tuning_result import TuningResult
 
 Loops: TypeAlias = Diagram | System | Sequence[Diagram | System]
 Goals: TypeAlias = TuningGoal | Sequence[TuningGoal]
@@ -36,22 +37,6 @@ _ELSEWHERE = {
     "nmeas": "the diagram says what each block reads",
     "ncon": "the diagram says what each block drives",
 }
-
-
-class TuningResult(DesignResult):
-    """A `DesignResult` whose ``controller`` holds the tuned blocks side by side.
-
-    Attributes
-    ----------
-    loop : Diagram, System, or a list of them
-        What was tuned, with the tuned values in place. Its uncertain numbers are still open.
-    minimize, subject_to : tuple of goals
-        Together they are in the order of ``goals`` and ``values``.
-    """
-
-    loop: Any
-    minimize: tuple[TuningGoal, ...]
-    subject_to: tuple[TuningGoal, ...]
 
 
 @takes_design_options
@@ -120,6 +105,7 @@ def tune(
 
     result = TuningResult(**vars(found))
     vars(result).update(loop=tuned if is_list else tuned[0], minimize=soft, subject_to=hard)
+    vars(result).update(_diagrams=[_with_values(d, found.parameters) for d in diagrams])
     return result
 
 

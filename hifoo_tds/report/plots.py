@@ -10,16 +10,16 @@ from .. import io
 from ..analysis.limit.bound import Limit
 from ..analysis.sparse.prepared import prepare
 from ..analysis.spectrum.roots import find_roots
-from ..analysis.time.simulation import unit_response
 from ..io.convert import SystemLike
 from ..model.errors import InputError
 from ..model.transfer.tuples import is_lti_tuple
 from ..synthesis.goals import check_number
 from ..synthesis.result import Design
-from .canvas import ALERT, GREY, Axes, axes, channel, finish
+from .canvas import ALERT, GREY, Axes, axes, finish
+from .members import Family
 from .notebook import objective_title
+from .steps import draw_steps
 
-_STEP_TOL = 1e-5  # Far finer than a drawn line.
 _SAME_LEVEL = 1e-4  # Far above the error of a checked norm.
 
 
@@ -57,7 +57,9 @@ def plot_roots(
     return finish(ax, "real part", "imaginary part")
 
 
-def plot_step(system: SystemLike, t: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_step(
+    system: SystemLike, t: ArrayLike | None = None, *, samples: int = 0, ax: Axes | None = None
+) -> Axes:
     """Plot the step response from each input to each output.
 
     Parameters
@@ -65,19 +67,16 @@ def plot_step(system: SystemLike, t: ArrayLike | None = None, *, ax: Axes | None
     system : System, struct or LTI object
     t : float or array_like, optional
         As for `step_response`.
+    samples : int, optional
+        Of an uncertain system, draw so many members faintly behind the nominal one.
     ax : matplotlib Axes, optional
 
     Returns
     -------
     Axes
     """
-    small = prepare(io.as_system(system)).small
-    response = unit_response(small, t, _STEP_TOL, impulse=False, detailed=True)
-    shape, ax = response.outputs.shape[1:], axes(ax)
-    for i, j in np.ndindex(shape):
-        ax.plot(response.time, response.outputs[:, i, j], label=channel(shape, i, j))
-    ax.margins(x=0)
-    return finish(ax, "time", "step response")
+    family = Family.of(io.as_system(system), samples).map(lambda member: prepare(member).small)
+    return draw_steps([family], axes(ax), t)
 
 
 def plot_convergence(design: Design, ax: Axes | None = None) -> Axes:

@@ -137,13 +137,13 @@ def _crossing_lines(found: Crossings) -> list[str]:
     return lines
 
 
-def loop_transfer(plant: Plant, controller: System) -> System:
+def loop_transfer(plant: Plant | WeightedPlant, controller: System) -> System:
     """Return ``L = -K P22``, the loop opened at the plant's inputs, for negative feedback."""
-    check_fit(plant, controller)
-    weighted = WeightedPlant(plant)
+    weighted = plant if isinstance(plant, WeightedPlant) else WeightedPlant(plant)
+    check_fit(weighted.plant, controller)
     # A pole on the axis that this controller does not cancel is a root like any other.
     is_finite = all(weighted.is_bounded(controller, w) for w in weighted.axis_frequencies)
-    return -controller * control_path(weighted.feedback if is_finite else plant)
+    return -controller * control_path(weighted.feedback if is_finite else weighted.plant)
 
 
 def single_loops(loop: System) -> list[System]:

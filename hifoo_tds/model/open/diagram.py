@@ -46,6 +46,7 @@ class Diagram:
 
     definitions: tuple[Definition, ...]
     closed: Mapping[str, System] = field(default_factory=dict)  # The blocks that have values.
+    tuned: frozenset[str] = frozenset()  # The outputs of blocks whose tunable parts have values.
 
     @cached_property
     def signals(self) -> dict[str, int]:
@@ -82,10 +83,11 @@ class Diagram:
     @property
     def untuned(self) -> System:
         """The blocks without tunable parts, side by side at their nominal values."""
+        tuned = self.tuned | self._outputs_with(self.parameters)
         blocks = (
-            b
-            for b in self._blocks
-            if all(isinstance(p, Uncertain) for p in parameters_in(b).values())
+            block
+            for names, block, _ in self.definitions
+            if isinstance(block, System) and names[0] not in tuned
         )
         return diagonal([System(D=1.0), *(getattr(block, "nominal", block) for block in blocks)])
 
@@ -152,7 +154,18 @@ class Diagram:
                 for each in self.definitions
             ),
             {**self.closed, **{k: v for k, v in values.items() if isinstance(v, System)}},
+            self.tuned | self._outputs_with(values),
         )
+
+    def _outputs_with(self, names: Values) -> set[str]:
+        """Return the outputs of the blocks that hold a tunable part with one of these names."""
+        tunable = {name for name in names if not isinstance(self.parameters[name], Uncertain)}
+        return {
+            output
+            for outputs, block, _ in self.definitions
+            if isinstance(block, System) and tunable & parameters_in(block).keys()
+            for output in outputs
+        }
 
     def __repr__(self) -> str:
         names = (name if size == 1 else f"{name}({size})" for name, size in self.signals.items())
