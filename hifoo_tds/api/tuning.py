@@ -160,6 +160,7 @@ def _with_room_judged(result: Design) -> Design:
     return replace(
         result,
         violations=(*(max(0.0, value - 1) for value in result.values), *result.violations),
+        active=tuple(sorted({*result.active, *(k for k, v in enumerate(result.values) if v > 1)})),
         notes=(*[note] * bool(unmet), *result.notes),
     )
 

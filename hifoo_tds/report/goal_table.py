@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
 
-from ..synthesis.result import Design
+from ..synthesis.result import Design, are_met
 
 _NOT_ASKED = "\N{EN DASH}"
 
@@ -20,24 +20,14 @@ class Row(NamedTuple):
     meaning: str = ""
 
 
-def bounds_exceeded(design: Design) -> tuple[float, ...]:
-    """Return the excess of each goal that has a bound, without that of `max_pole`."""
-    has_max_pole = design.settings.get("max_pole", float("inf")) != float("inf")
-    return design.violations[:-1] if has_max_pole else design.violations
-
-
 def rows_of(design: Design) -> list[Row]:
     """Return what a result knows of its goals by itself; nothing for one goal of `design`."""
     if not design.goals:
         rows = [Row(f"goal {k}", v, k in design.active) for k, v in enumerate(design.values)]
         return rows if len(rows) > 1 else []
-    # The constraints of `tune` come last.
-    excesses = bounds_exceeded(design)
-    first = len(design.goals) - len(excesses)
+    met = are_met(design)
     return [
-        Row(name, value, k in design.active, "minimised")
-        if k < first
-        else Row(name, value, k in design.active, "1", not excesses[k - first])
+        Row(name, value, k in design.active, "minimised" if met[k] is None else "1", met[k])
         for k, (name, value) in enumerate(design.goals.items())
     ]
 

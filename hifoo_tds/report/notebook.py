@@ -11,8 +11,8 @@ from ..model.controller import Controller
 from ..model.display import fractions_html
 from ..model.transfer.ratio import expand
 from ..synthesis.objectives import OBJECTIVES
-from ..synthesis.result import Design
-from .goal_table import bounds_exceeded, goals_html, rows_of
+from ..synthesis.result import Design, bounds_exceeded
+from .goal_table import goals_html, rows_of
 
 _MOST_ENTRIES = 36
 
@@ -25,6 +25,8 @@ def design_html(design: Design) -> str:
         heading = f"<b>Controller of order {design.controller.order}</b> (u = +K y)"
         controller = gains_html(design) or matrices_html(design.controller)
     tables = goals_html(rows_of(design)) + table(facts(design))
+    if design.sampled is not None:
+        tables += f"<p><b>Sampled loop</b></p>{sampled_html(design)}"
     return f"<div><p>{heading}</p>{tables}{notes_html(cautions(design))}{controller}</div>"
 
 
@@ -39,8 +41,9 @@ def objective_title(design: Design) -> str:
 def facts(design: Design) -> list[tuple[str, str]]:
     """Return what was established about the closed loop, as (name, value)."""
     title = objective_title(design)
+    loop = "Closed loop" if design.sampled is None else "Continuous stand-in for the sampled loop"
     rows = [
-        ("Closed loop", "stable" if design.stable else "NOT stable"),
+        (loop, "stable" if design.stable else "NOT stable"),
         (title[0].upper() + title[1:], f"{design.value:.7g}"),
     ]
     if not np.isnan(design.upper):
@@ -55,6 +58,32 @@ def facts(design: Design) -> list[tuple[str, str]]:
     if design.converged is not None:
         rows.append(("Search", "converged" if design.converged else "NOT converged"))
     return rows
+
+
+def sampled_html(design: Design) -> str:
+    """Return the figures of the true sampled loop, or nothing if there is none."""
+    if (loop := design.sampled) is None:
+        return ""
+    names = design.goals or [f"goal {k}" for k in range(len(loop.values))]
+    figures = {
+        **{
+            f"At the samples: {name}": value
+            for name, value in zip(names, loop.values, strict=False)
+        },
+        "Peak of S": loop.sensitivity,
+        "Gain margin": loop.gain_margin,
+        "Gain reduction margin": loop.gain_reduction_margin,
+        "Phase margin in degrees": loop.phase_margin,
+        "Delay margin": loop.delay_margin,
+        "Disk margin": loop.disk_margin,
+    }
+    rows = [
+        ("Sample time", f"{loop.dt:g}"),
+        ("Sampled loop", "stable" if loop.stable else "NOT shown to be stable"),
+        *((name, f"{value:.5g}") for name, value in figures.items() if not np.isnan(value)),
+        ("Not covered", "the signals between the samples"),
+    ]
+    return table(rows) + notes_html(loop.notes)
 
 
 def cautions(design: Design) -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from .diagram_parts import ShownGoal
 from .frequency_plots import plot_bode
 from .goal_table import Row, goals_html, rows_of
 from .layout import attempt, document, figure, grid, headed, remark, section
+from .limit import limit_html
 from .loops import SAMPLES
 from .members import ranges_of
 from .notebook import notes_html, table
@@ -33,7 +35,6 @@ class _Contents(NamedTuple):
     loops: str
     controller: str
     limit: str = ""  # One sentence on the limit for all controllers.
-    sampled: str = ""  # The figures of the sampled loop.
 
 
 def write_report(
@@ -84,7 +85,7 @@ def _page(design: Design, contents: _Contents, title: str) -> str:
             contents.limit,
             grid([result, contents.summary]),
             section("Uncertain numbers", _uncertainty(design, contents.ranges)),
-            section("Sampled loop", contents.sampled, without_hold),
+            section("Sampled loop", notebook.sampled_html(design), without_hold),
             section("Goals against their limits", grid(contents.goal_figures)),
             contents.loops,
             contents.controller,
@@ -117,7 +118,9 @@ def _on_plants(design: Design, plant: Any, title: str) -> _Contents:
         grid(headed(name, _code(write(K, title))) for name, write in writers),
     )
     rows, ranges = plant_parts.goal_rows(design, goals), ranges_of(goal.plant for goal in goals)
-    return _Contents(rows, ranges, summary, figures, loops, controller)
+    read = [replace(each.goal, plant=each.plant or "controller") for each in goals]
+    limit = attempt(lambda: limit_html(design, read))
+    return _Contents(rows, ranges, summary, figures, loops, controller, limit)
 
 
 def _on_diagrams(design: Design, loop: Any, title: str) -> _Contents:

@@ -25,11 +25,11 @@ from ..model.transfer.tuples import has_lti_form
 from ..model.transform import with_ports
 from ..synthesis.goals import Goal
 from ..synthesis.objectives import OBJECTIVES
-from ..synthesis.result import Design
+from ..synthesis.result import Design, bounds_exceeded
 from . import loops
 from .canvas import Axes
 from .frequency_plots import draw_sigma
-from .goal_table import Row, bounds_exceeded, rows_of
+from .goal_table import Row, rows_of
 from .layout import attempt, figure, grid, section
 from .members import Family
 from .pictures import GainPicture, Picture, RootsPicture, VariancePicture

@@ -8,7 +8,7 @@ import numpy as np
 
 from .objectives import Objective
 from .request import Request
-from .result import Design
+from .result import Design, bounds_exceeded
 from .search import search
 
 Goals = Sequence[Sequence[Objective]]
@@ -29,6 +29,5 @@ def with_goal_values(result: Design, goals: Goals, values: Sequence[float]) -> D
     """Give the result these values of its goals, and the violations that follow from them."""
     pairs = [(value, goal[0].bound) for value, goal in zip(values, goals, strict=True)]
     violations = [max(0.0, value - bound) for value, bound in pairs if bound is not None]
-    has_max_pole = result.settings.get("max_pole", np.inf) != np.inf
-    of_options = result.violations[-1:] if has_max_pole else ()
+    of_options = result.violations[len(bounds_exceeded(result)) :]
     return replace(result, values=tuple(values), violations=(*violations, *of_options))

@@ -12,8 +12,6 @@ from ..model.controller import Controller
 from ..model.digital import Digital
 from .objectives import OBJECTIVES
 
-_MET = 1 + 1e-6  # A goal's value is known only to the usual tolerance of its norm.
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
@@ -112,12 +110,6 @@ class Design:
     digital: Digital | None = None
     sampled: SampledLoop | None = None
 
-    @property
-    def constraints(self) -> range:
-        """The places of `subject_to` among the `goals`. The others were minimised."""
-        count = len(self.violations) - (self.settings.get("max_pole", np.inf) != np.inf)
-        return range(len(self.goals))[len(self.goals) - count :]
-
     def __repr__(self) -> str:
         figures = self._figures()
         if self.sampled is not None:
@@ -150,9 +142,9 @@ class Design:
             return []
         sampled = self.sampled.values if self.sampled else ()
         rows = [["goal", "value", "met", "active", *["at the samples"] * bool(sampled)]]
+        met = [{True: "yes", False: "NO", None: "-"}[each] for each in are_met(self)]
         for i, (name, value) in enumerate(self.goals.items()):
-            unmet = "NO" if i in self.constraints else "-"
-            marks = ["yes" if value <= _MET else unmet, "yes" if i in self.active else "no"]
+            marks = [met[i], "yes" if i in self.active else "no"]
             rows.append([name, f"{value:.5g}", *marks, *(f"{v:.5g}" for v in sampled[i : i + 1])])
         widths = [max(map(len, column)) for column in zip(*rows, strict=False)]
         return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -178,6 +170,18 @@ class Design:
         if len(self.values) > 1 and not self.goals:
             parts.append(f"active goals {list(self.active)}")
         return ", ".join(parts)
+
+
+def bounds_exceeded(design: Design) -> tuple[float, ...]:
+    """Return the excess of each goal that has a bound, without that of `max_pole`."""
+    has_max_pole = design.settings.get("max_pole", np.inf) != np.inf
+    return design.violations[:-1] if has_max_pole else design.violations
+
+
+def are_met(design: Design) -> list[bool | None]:
+    """Say whether each goal of `tune` is met. The minimised ones come first, and give None."""
+    met = [not excess for excess in bounds_exceeded(design)]
+    return [*[None] * (len(design.goals) - len(met)), *met]
 
 
 def _assignment(name: str, value: Any) -> str:
