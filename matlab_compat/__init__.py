@@ -1,10 +1,15 @@
-"""The calls of HIFOO, HANSO and the KU Leuven delay toolboxes, on `hifoo_tds`.
+"""The calls of HIFOO, HANSO, hinfstruct and the KU Leuven delay toolboxes, on `hifoo_tds`.
 
 A function returns all of the original's outputs, as a named tuple if there are several;
 ``nargout=k`` returns the first k. Structs allow ``s.a`` and ``s["a"]``, matrices are 2-D arrays,
 and cells are lists.
 """
 
+from .control import algebra as _algebra
+from .control.analysis import minreal, norm
+from .control.connections import augw, blkdiag, feedback, lft
+from .control.rational import exp, eye, pid, tf, zpk
+from .control.wiring import connect, sumblk
 from .creation import (
     tds_controller_create,
     tds_create,
@@ -36,6 +41,7 @@ from .loops import closedloop, tds2ddae, tds_createCL, tds_updateCL
 from .lti import ss
 from .nonsmooth import bfgs, gradsamp, hanso
 from .norms import tds_hinfn
+from .operand import Operand as _Operand
 from .plots import eigenplot, tds_eigenplot
 from .roots import (
     compute_roots_DDAE,
@@ -50,23 +56,45 @@ from .roots import (
     tdsrootsoptions1,
 )
 from .structs import struct
+from .tuning.blocks import ltiblock, tunableGain, tunablePID, tunableSS, tunableTF
+from .tuning.hinfstruct import hinfstruct, hinfstructOptions
+from .tuning.parameters import realp, ureal
+from .tuning.values import getBlockValue, getValue, showTunable
 
 __all__ = [
     "addpath",
+    "augw",
     "bfgs",
+    "blkdiag",
     "closedloop",
     "compute_roots_DDAE",
+    "connect",
     "eigenplot",
+    "exp",
+    "eye",
+    "feedback",
+    "getBlockValue",
+    "getValue",
     "gradsamp",
     "hanso",
     "hifoo",
+    "hinfstruct",
+    "hinfstructOptions",
+    "lft",
     "load",
+    "ltiblock",
+    "minreal",
+    "norm",
+    "pid",
+    "realp",
     "save",
+    "showTunable",
     "ss",
     "stabilization_barrier",
     "stabilization_barrier2",
     "stabilization_max",
     "struct",
+    "sumblk",
     "tds2ddae",
     "tds_assert_properties",
     "tds_characteristic_roots",
@@ -97,4 +125,13 @@ __all__ = [
     "tds_updateCL",
     "tdsrootsoptions",
     "tdsrootsoptions1",
+    "tf",
+    "tunableGain",
+    "tunablePID",
+    "tunableSS",
+    "tunableTF",
+    "ureal",
+    "zpk",
 ]
+
+_Operand._algebra = _algebra

@@ -152,7 +152,7 @@ def read(value: Any) -> struct:
     """A valid delay struct of any model. One that is valid already keeps its terms and extras."""
     if tds := _if_valid(value):
         return tds
-    if isinstance(value, ht.Plant) or _has_second_channel(value):
+    if isinstance(value, ht.Plant) or has_second_channel(value):
         return from_model(io.as_plant(value))
     return from_model(io.as_system(value))
 
@@ -181,7 +181,8 @@ def _if_valid(value: Any) -> struct | None:
     return DelayStruct(tds | make({name: terms(tds, name) for name in BLOCKS}))
 
 
-def _has_second_channel(value: Any) -> bool:
+def has_second_channel(value: Any) -> bool:
+    """Whether a model says by itself which signals are its controls and measurements."""
     if isinstance(value, io.MatlabObject):
         return "U2" in value.properties.get("InputGroup", {})
     fields = struct(value) if is_struct(value) else {}

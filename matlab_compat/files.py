@@ -10,6 +10,7 @@ import numpy as np
 from hifoo_tds import InputError, io
 
 from .delay_struct import FIELDS, DelayStruct
+from .generalized import Generalized
 from .lti import Model, loaded_model
 from .outputs import outputs
 from .structs import as_struct, is_numeric, is_struct, nearest, struct, unwrapped
@@ -112,7 +113,7 @@ def _saved(value: Any) -> Any:
         return (
             np.array(unwrapped(value)) if value and is_numeric(value) else list(map(_saved, value))
         )
-    if isinstance(value, Model):
+    if isinstance(value, Model | Generalized):
         return io.MatlabObject(value.classname, _saved(value.properties))
     if is_struct(value):
         return {name: _saved(field) for name, field in struct(value).items()}

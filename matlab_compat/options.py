@@ -38,7 +38,7 @@ def make_options(table: Table, pairs: tuple[Any, ...], fields: Mapping[str, Any]
 def warn(message: str) -> None:
     """Warn at the line of the user's script that called into this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).split(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
 

@@ -1,0 +1,1 @@
+"""Tunable and uncertain blocks, and `hinfstruct`."""
