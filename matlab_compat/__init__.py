@@ -9,6 +9,7 @@ from .control import algebra as _algebra
 from .control.analysis import minreal, norm
 from .control.connections import augw, blkdiag, feedback, lft
 from .control.rational import exp, eye, pid, tf, zpk
+from .control.sampling import c2d
 from .control.wiring import connect, sumblk
 from .creation import (
     tds_controller_create,
@@ -60,12 +61,14 @@ from .tuning.blocks import ltiblock, tunableGain, tunablePID, tunableSS, tunable
 from .tuning.hinfstruct import hinfstruct, hinfstructOptions
 from .tuning.parameters import realp, ureal
 from .tuning.values import getBlockValue, getValue, showTunable
+from .tuning.wcgain import wcgain
 
 __all__ = [
     "addpath",
     "augw",
     "bfgs",
     "blkdiag",
+    "c2d",
     "closedloop",
     "compute_roots_DDAE",
     "connect",
@@ -131,6 +134,7 @@ __all__ = [
     "tunableSS",
     "tunableTF",
     "ureal",
+    "wcgain",
     "zpk",
 ]
 
