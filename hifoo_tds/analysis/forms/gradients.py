@@ -16,6 +16,7 @@ def gain_gradient(form: SemiExplicitForm, s: complex) -> tuple[Complex, float]:
     """Differentiate the largest singular value of T(s): by the terms, and by Re s.
 
     With the singular vectors w_l and w_r, this is the paper's formula for each of A, B, C and D.
+    The gradient by the terms is the real part. The rest gives that by their delays.
     """
     factors = np.exp(-s * form.delays)
     outer = _singular_outer(form.matrix(s), form.n)

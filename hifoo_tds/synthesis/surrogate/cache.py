@@ -68,9 +68,10 @@ class Cache:
         self.response = self._build()
         self.torus = _torus(loop, pattern, self.shift)
 
-    def refined(self, frequencies: Real) -> Cache:
-        """Return a cache that also resolves these frequencies, and scans near them."""
+    def refined(self, frequencies: Real, lowest: float) -> Cache:
+        """Return a cache that also resolves these frequencies, with gains from `lowest` up."""
         finer = copy.copy(self)
+        finer.band = np.minimum(self.band, [lowest, np.inf])
         w = frequencies[np.isfinite(frequencies) & (frequencies > 0)]
         finer.focus = np.union1d(self.focus, w)
         if (near := w[(w > self.reach / 1.5) & (w < 4 * self.reach)]).size:

@@ -14,7 +14,7 @@ from .cache import Cache
 from .high_frequency import limit_pieces
 from .recomputed import ExactGain
 from .singular_values import Expansion, singular_pieces
-from .term import LEAST_NOISE, OUTSIDE, Evaluation, Pieces, Term, joined
+from .term import LEAST_NOISE, OUTSIDE, Evaluation, Pieces, Term, joined, lowest_peak
 
 _SHARE = 0.03  # Gains under this share of the norm are too low to matter within one step.
 _CANCELLED = 1e-9  # The share of the open loop's gain that the cache cannot tell from zero.
@@ -86,7 +86,7 @@ class CachedGain(Term):
         return self.changed(space=space, loop=loop, response=self.cache.response)
 
     def refined(self, missed: Complex) -> Term:
-        return self.changed(cache=self.cache.refined(abs(missed.imag)))
+        return self.changed(cache=self.cache.refined(abs(missed.imag), lowest_peak(missed)))
 
     def referenced(self, theta: Real) -> Term:
         response = self.cache.response._replace(delays=self.response.delays)

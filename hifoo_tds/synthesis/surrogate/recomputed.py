@@ -20,7 +20,7 @@ from ...model.errors import InputError
 from ..structures.parametrization import Parametrization
 from .affine import AffineLoop
 from .spectrum import Roots, Spectrum
-from .term import OUTSIDE, Evaluation, Pieces, Term
+from .term import OUTSIDE, Evaluation, Pieces, Term, lowest_peak
 
 ILL_POSED = (np.linalg.LinAlgError, InputError, OverflowError)  # What a trial loop can raise.
 
@@ -78,6 +78,10 @@ class ExactGain(Recomputed):
     ) -> None:
         super().__init__(loop, space)
         self.paper, self.shift, self.band = paper, shift, band
+
+    def refined(self, missed: Complex) -> Term:
+        band = min(self.band[0], lowest_peak(missed)), self.band[1]
+        return super().refined(missed).changed(band=band)
 
     def with_gradient(self, theta: Real) -> tuple[float, Real]:
         raw = self.loop.at(theta)

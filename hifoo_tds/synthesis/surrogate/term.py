@@ -130,6 +130,11 @@ class Wrapper(Term):
 Sum = Sequence[tuple[float, Term]]
 
 
+def lowest_peak(missed: Complex) -> float:
+    """Return the lowest frequency of the peaks among these points. Roots lie off the axis."""
+    return float(missed.imag[missed.real == 0].min(initial=np.inf))
+
+
 def no_pieces() -> Pieces:
     raise ArithmeticError("a value that is not finite has no derivatives")
 
