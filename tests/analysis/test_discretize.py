@@ -114,10 +114,12 @@ def test_a_loop_of_delays_without_states():
 
 
 def test_states_that_copy_one_another_in_a_ring_are_kept():
-    A = np.array([[0, 1, 0, 0], [1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 0.0]])
-    found = Recurrence.of(Digital(A, np.eye(4, 1, k=-3), np.ones((1, 4)), np.zeros((1, 1)), 1.0))
+    A = np.zeros((6, 6))
+    A[[0, 1, 2], [1, 0, 1]] = 1  # A ring of two, and a copy of one of them.
+    A[[4, 5], [3, 4]] = 1  # A register of the input.
+    found = Recurrence.of(Digital(A, np.eye(6, 1, k=-3), np.ones((1, 6)), np.zeros((1, 1)), 1.0))
     assert found.n == 3
-    np.testing.assert_allclose(found.response(ANGLES).ravel(), Q)
+    np.testing.assert_allclose(found.response(ANGLES).ravel(), Q + Q**2 + Q**3, atol=1e-12)
 
 
 @pytest.mark.parametrize(

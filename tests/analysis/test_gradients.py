@@ -61,7 +61,7 @@ def test_the_gain_at_a_point_by_the_terms_and_by_the_real_part(seed, algebraic):
 
     form, direction = random_form(seed, algebraic)
     gradient, slope = gradients.gain_gradient(form, 0.1 + 2j)
-    check(gain, form, direction, gradient)
+    check(gain, form, direction, gradient.real)
     assert slope == pytest.approx((gain(form, 0.10001 + 2j) - gain(form, 0.09999 + 2j)) / 2e-5)
 
 
@@ -115,4 +115,4 @@ def test_the_pseudospectral_abscissa(seed):
 
     form, direction = random_form(seed, 0, proper=False)
     by_terms, by_real_part = gradients.gain_gradient(form, edge(form.normalized()))
-    check(lambda moved: edge(moved).real, form, direction, -by_terms / by_real_part)
+    check(lambda moved: edge(moved).real, form, direction, -by_terms.real / by_real_part)

@@ -106,7 +106,7 @@ def test_several_plants_get_one_controller_and_a_report(run):
     write_mat("P.mat", {"plants": [plant(1), plant(2)]})
     done = run("design P.mat --nmeas 1 --ncon 1 --starts 2 --report page.html --json")
     assert done.json["controller"]["D"][0][0] < -2
-    assert Path("page.html").read_text("utf-8").count("<h2>Closed loop") == 2
+    assert Path("page.html").read_text("utf-8").count("<h2>Loop of goal") == 2
 
 
 def test_a_plant_that_cannot_be_stabilised(run):

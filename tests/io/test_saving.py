@@ -112,12 +112,17 @@ def test_a_tuned_result_shows_its_goals_and_parameters():
     assert "worst case: dead time = 93.9" in lines
     table = lines.index("goal value met active at the samples")
     assert lines[table + 1 : table + 3] == [
-        "z: S at u 1.25 NO yes 1.5",
+        "z: S at u 1.25 - yes 1.5",
         "a: |r -> e| 0.5 yes yes nan",
     ]
     assert {"lag, in s = 2.5", "inner PI.Kp = [[0.5]]"} <= set(lines)
     assert not any(line.startswith(("A =", "Kp =")) for line in lines)
     assert lines.index("Sampled loop with the sample time 0.25: stable") > table
+
+
+def test_a_goal_that_is_missed_is_shown_so():
+    missed = repr(dataclasses.replace(TUNED, violations=(0.25, 0.0)))
+    assert "z: S at u 1.25 NO yes" in " ".join(missed.split())
 
 
 @needs_octave

@@ -178,3 +178,18 @@ def test_an_uncertain_diagram_with_and_without_a_worst_member(tmp_path, tuned, n
     text = Page(written(tmp_path, replace(tuned, worst={"pole": 0.5}), loop)).text
     assert "pole|1|0.5 to 2|0.5|" in text
     assert f"Final value|0.75|{3 / 3.5:.4g}|" in text
+
+
+def test_the_page_says_how_much_better_any_controller_could_be(tmp_path, design, no_plots):
+    page = written(tmp_path, design, ht.example_plant(2))
+    assert "No controller can be more than 2.9% better" in page  # 1.2607 against 1.2250.
+
+
+def test_the_page_has_the_figures_of_the_sampled_loop(tmp_path, no_plots):
+    loop = ht.connect({"u": (ht.tunable("c", 1.0), "r - y"), "y": (1 / (s + 1), "u + d")})
+    result = ht.tune(loop, ht.Gain("d", "y"), ht.Sensitivity("u", 1.2), sample_time=0.1)
+    text = Page(written(tmp_path, result)).text
+    # The sampled loop gain is c (1 - a) / (z - a), which is -1 at z = -1 for this factor.
+    a, c = np.exp(-0.1), result.parameters["c"]
+    assert "Sample time|0.1|Sampled loop|stable|" in text
+    assert f"Gain margin|{(1 + a) / (1 - a) / c:.5g}|" in text
