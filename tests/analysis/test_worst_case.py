@@ -54,7 +54,7 @@ def test_no_point_of_a_box_exceeds_its_bound(family):
             assert case.gain(1j * w, at).max() <= bound
 
     for tail in (Tail(form), Tail(form, all_phases=True)):
-        phases = [np.pi] * len(tail.phases)
+        phases = [np.pi] * tail.phases
         centre = np.r_[0.05, (form.high + form.low) / 2, phases]
         bound = tail.enclose(centre[None], np.r_[0.05, (form.high - form.low) / 2, phases][None])
         for member in form.placed(rng.choice([-1.0, 0.3, 1.0], (10, axes))):
@@ -225,3 +225,37 @@ def test_they_can_be_cancelled(job):
 def test_bad_options(options):
     with pytest.raises(ht.InputError, match=next(iter(options))):
         ht.worst_case(g / (s + 1), **options)
+
+
+def test_delays_in_series_share_one_phase():
+    a, b = ht.uncertain("a", 1.5, (1, 2)), ht.uncertain("b", 0.2, (0.1, 1.1))
+    K = 0.7 + 0.2 / s + 0.9 * s / (0.25 * s + 1)
+    blocks = {"v": (ht.delay(b), "u"), "y": (ht.exp(-a * s) / (5 * s + 1), "v")}
+    loop = ht.connect({"u": (K * ht.delay(0.125), "r - y"), **blocks}).transfer("r", "u")
+    assert Tail(UncertainForm.of(loop), all_phases=True).phases == 1
+
+    z, total = 1j * np.linspace(0.01, 40, 4000)[:, None], np.linspace(1.225, 3.225, 400)
+    gain = 0.7 + 0.2 / z + 0.9 * z / (0.25 * z + 1)
+    highest = abs(gain / (1 + gain * np.exp(-total * z) / (5 * z + 1))).max()
+    worst = ht.worst_case(loop, budget=20_000)
+    assert worst.closed
+    assert highest <= worst.upper
+    assert worst.value == pytest.approx(highest, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_phases_that_are_left_reach_every_gain(seed):
+    rng = np.random.default_rng(seed)
+    delays = [0.0, 0.3, *(ht.uncertain(name, 1.0, (0.5, 2)) for name in "ab")]
+    A = rng.normal(size=(4, 3, 3)) * (rng.random((4, 3, 3)) < 0.15)
+    A[0] -= 3 * np.eye(3)
+    A[2, 1, 0] = A[3, 2, 1] = 1.0
+    B, C = np.eye(3)[:, : 1 + seed % 2], np.eye(3)[2 - seed % 3 :]
+    form = UncertainForm.of(ht.System(list(A), B, C, hA=delays))
+    tail, w = Tail(form, all_phases=True), rng.uniform(1, 5)
+    phases = rng.uniform(-np.pi, np.pi, (20_000, tail.phases))
+    points = np.column_stack([np.tile([1 / w, 1.0, 1.0], (len(phases), 1)), phases])
+
+    turns = np.exp(-1j * w * rng.uniform([0, 0.3, 0.5, 0.5], [0, 0.3, 2, 2], (200, 4)))
+    responses = C @ np.linalg.inv(1j * w * np.eye(3) - np.tensordot(turns, A, 1)) @ B
+    assert np.linalg.norm(responses, 2, axis=(1, 2)).max() <= 1.01 * tail.gains(points).max()

@@ -47,13 +47,15 @@ class Chain(NamedTuple):
     exact: bool = True
 
 
-def free_phases(pattern: np.ndarray) -> Real:
+def free_phases(pattern: np.ndarray, summands: Real | None = None) -> Real:
     """Return rates, one row for each phase that matters to terms with this nonzero `pattern`.
 
     Turning a row or a column of the system matrix by a phase changes no singular value and no
-    spectral radius. Phases that such turns can absorb are fixed at zero.
+    spectral radius. Phases that such turns can absorb are fixed at zero. By default each delayed term
+    has a phase of its own. Otherwise each row of `summands` marks the terms that share one.
     """
     K = len(pattern)
+    summands = np.eye(K)[1:] if summands is None else summands
     if not pattern[1:].any():
         return np.zeros((0, K))
     check_phases(int(pattern[1:].any(axis=(1, 2)).sum()), 0)
@@ -62,12 +64,12 @@ def free_phases(pattern: np.ndarray) -> Real:
     turns = np.block([[np.diag(links.sum(1)), -links], [-links.T, np.diag(links.sum(0))]])
     shared = np.hstack([by_rows, -by_columns])
     residual = np.diag(by_rows.sum(1)) - shared @ np.linalg.lstsq(turns, shared.T, rcond=1e-11)[0]
-    free = []
-    for k in range(1, K):
+    residual, free = summands @ residual @ summands.T, []
+    for k in range(len(summands)):
         if residual[k, k] > _OWN_PHASE:
             free.append(k)
             residual -= np.outer(residual[k], residual[k]) / residual[k, k]
-    return np.eye(K)[free]
+    return summands[free]
 
 
 def multiples(delays: Real) -> Real | None:

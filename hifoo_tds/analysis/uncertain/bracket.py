@@ -49,7 +49,7 @@ def upper_bound(search: PeakSearch, tol: float, budget: Budget, sharpen: bool) -
 def _tail(search: PeakSearch, tol: float, fine: float, budget: Budget) -> tuple[float, float]:
     """Return the frequency at which the sweep may end, and a bound beyond it."""
     # Where the gain keeps oscillating, every further octave is dear. So it gets more room.
-    tol = tol if search.tail.phases.size else fine
+    tol = tol if search.tail.phases else fine
     limit = Cover(search.tail, np.zeros(2), budget)
     _tighten(search, limit, tol / 2, tol / 2, budget.left / _LIMIT_SHARE)
     if limit.upper == np.inf:

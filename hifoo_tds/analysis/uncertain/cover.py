@@ -82,7 +82,7 @@ class Cover:
     def __init__(self, region: Line | Tail, edges: Real, budget: Budget) -> None:
         """Begin with the whole box of members, between each two `edges` of the first coordinate."""
         self.region, self.budget, self.spent = region, budget, 0
-        form, phases = region.form, len(region.phases) if isinstance(region, Tail) else 0
+        form, phases = region.form, region.phases if isinstance(region, Tail) else 0
         low, high = np.r_[form.low, [-np.pi] * phases], np.r_[form.high, [np.pi] * phases]
         low = np.column_stack([edges[:-1], np.tile(low, (len(edges) - 1, 1))])
         high = np.column_stack([edges[1:], np.tile(high, (len(edges) - 1, 1))])

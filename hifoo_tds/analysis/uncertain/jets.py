@@ -44,6 +44,11 @@ class Jet:
         """Select columns."""
         return Jet(*(part[:, index] for part in self._parts))
 
+    def sums(self, weights: Real) -> Jet:
+        """Return one weighted sum of the columns for each row of `weights`."""
+        value, slopes, bends = (np.einsum("ij,bj...->bi...", weights, p) for p in self._parts[:3])
+        return Jet(value, slopes, bends, self.slack @ abs(weights).T)
+
     def along(self, axes: np.ndarray) -> Jet:
         """Keep only these axes. The functions must not depend on the others."""
         return Jet(

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
 from ...model.connect.paths import Mask, closure, reached
+from ..bounds.difference import free_phases
 from ..forms.limits import TINY
 from .enclosure import Enclosure, Factors, enclose
 from .form import UncertainForm
@@ -65,7 +66,7 @@ class Tail:
 
     The differential equations are divided by s. The phases that still matter at infinite frequency
     are further coordinates, and each of the other delays is known only to lie in the unit disc.
-    If `all_phases` are coordinates, the bounds close at far lower frequencies.
+    If `all_phases` are followed, the bounds close at far lower frequencies.
     """
 
     form: UncertainForm
@@ -79,9 +80,27 @@ class Tail:
         parts = terms * is_differential, terms * ~is_differential, _minus_e(self.form)
         return np.concatenate(parts)
 
+    @property
+    def phases(self) -> int:
+        """How many of the coordinates are phases."""
+        return len(self._rates)
+
     @cached_property
-    def phases(self) -> Index:
-        """The places among the form's times of those in a loop or a path without dynamics."""
+    def _rates(self) -> Real:
+        """For each of those, how it turns the followed times."""
+        if not self.all_phases:
+            return np.eye(len(self._followed))
+        # Delays in series act only by their sum, and one delay can be a part of several times.
+        form, times = self.form, self.form.times
+        parts = dict.fromkeys(part for time in times for part in time if part)
+        summands = np.array([[part in time for time in times] for part in parts], float)
+        pattern = np.array([form.terms[form.timing == k].any(axis=0) for k in range(len(times))])
+        pattern[0] |= _minus_e(form)[0] != 0
+        return free_phases(pattern, summands)[:, 1:]
+
+    @cached_property
+    def _followed(self) -> Index:
+        """The places of all the times, or else of those in a loop or a path without dynamics."""
         form, n = self.form, self.form.n - self.form.nd
         if self.all_phases:
             return np.arange(1, len(form.times))
@@ -97,7 +116,7 @@ class Tail:
         """Return the gain at each point, with the delays that have no coordinate taken as 0."""
         form, first = self.form, 1 + len(self.form.parameters)
         turns = np.zeros((len(points), len(form.times)), complex)
-        turns[:, 0], turns[:, self.phases] = 1.0, np.exp(-1j * points[:, first:])
+        turns[:, 0], turns[:, self._followed] = 1.0, np.exp(-1j * points[:, first:] @ self._rates)
         factors = form.multipliers(points[:, 1:first]) * turns[:, form.timing]
         whole = np.hstack([-1j * points[:, :1] * factors, factors, turns[:, :1]])
         return gains(self.terms, form.n, whole)
@@ -106,11 +125,11 @@ class Tail:
         """Bound the gain on boxes."""
         form, first = self.form, 1 + len(self.form.parameters)
         box = Jet.coordinates(centres, radii, shear)
-        x, exponents = box.columns([0]), box.columns(np.s_[first:]) * -1j
+        x, exponents = box.columns([0]), box.columns(np.s_[first:]).sums(self._rates.T) * -1j
         zero = x * 0.0
         disc = Jet(zero.value, zero.slopes, zero.bends, zero.slack + 1.0)
         kinds = np.ones(len(form.times), int)
-        kinds[0], kinds[self.phases] = 0, 2 + np.arange(len(self.phases))
+        kinds[0], kinds[self._followed] = 0, 2 + np.arange(len(self._followed))
         kinds = kinds[form.timing]
         turns, arcs = _turns(exponents, np.ones(1))
         numbers = form.multiplier_jets(box.columns(np.s_[1:first]), zero)

@@ -85,7 +85,7 @@ class PeakSearch:
         )
         self.climb(np.vstack([hills, resonances]), roots)
         if self.band[1] == np.inf:
-            phases = phase_grid(len(self.tail.phases), _MOST_PHASES)[0]
+            phases = phase_grid(self.tail.phases, _MOST_PHASES)[0]
             points = _paired(phases, members)
             values, phases = points[:, phases.shape[1] :], points[:, : phases.shape[1]]
             self.climb_limit(np.column_stack([np.zeros(len(points)), values, phases]))

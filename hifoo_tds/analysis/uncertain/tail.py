@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..forms.limits import MAX_PHASES
 from .cover import Budget, Cover
 from .form import UncertainForm
 from .regions import Tail
@@ -27,7 +28,7 @@ def tail_start(limit: Cover, level: float) -> tuple[float, float]:
     form, budget = limit.region.form, limit.budget
     tail, fastest = Tail(form), form.rates[1]
     first = _FAR_BEYOND * fastest
-    if tail.phases.size:
+    if tail.phases:
         first = _GROWTH / max(form.delays(form.generic[None]).max(), 1 / fastest)
     for start in first * _GROWTH ** np.arange(_TRIES):
         cover = _tried(tail, np.inf, start, level, budget, _TRY_BOXES + _TRY_FACTOR * limit.spent)
@@ -46,10 +47,11 @@ def _extended(
     Boxes of their lengths must shrink as the frequency rises, and boxes of their phases need not.
     """
     box = {p.name: (p.low, p.high) for p in form.parameters}
-    ranges = sorted(np.ptp(lag.span(box)) for _, lag in form.times if lag is not None)
-    if len(ranges) < 2 or len(form.times) > 1 + _MOST_PHASES:
-        return start, upper
+    lags = {lag for _, lag in form.times if lag is not None}  # One can be part of several times.
+    ranges = sorted(np.ptp(lag.span(box)) for lag in lags)
     tail, ratio = Tail(form, all_phases=True), _WIDE_BAND
+    if len(ranges) < 2 or len(form.times) > MAX_PHASES or tail.phases > _MOST_PHASES:
+        return start, upper
     while start / ratio * ranges[-2] > _WIDE_ARC:
         cover = _tried(tail, start, start / ratio, level, budget, budget.left // _BAND_SHARE)
         if cover.upper <= level:
