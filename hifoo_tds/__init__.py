@@ -4,8 +4,6 @@ from . import _startup  # noqa: F401  # It must come first.
 from .analysis.norms.hinf import Norm
 from .analysis.spectrum.roots import Roots
 from .analysis.spectrum.stability import Stability
-from .analysis.uncertain.margin import StabilityMargin
-from .analysis.uncertain.worst_case import WorstCase
 from .api.analysis import (
     close_loop,
     find_roots,
@@ -85,13 +83,11 @@ __all__ = [
     "SearchOptions",
     "Sensitivity",
     "Stability",
-    "StabilityMargin",
     "StabilizationError",
     "StableController",
     "System",
     "Tracking",
     "Variance",
-    "WorstCase",
     "append",
     "augw",
     "block",

@@ -51,8 +51,8 @@ def free_phases(pattern: np.ndarray, summands: Real | None = None) -> Real:
     """Return rates, one row for each phase that matters to terms with this nonzero `pattern`.
 
     Turning a row or a column of the system matrix by a phase changes no singular value and no
-    spectral radius. Phases that such turns can absorb are fixed at zero. By default each delayed term
-    has a phase of its own. Otherwise each row of `summands` marks the terms that share one.
+    spectral radius. Phases that such turns can absorb are fixed at zero. Each delayed term has a
+    phase of its own, unless `summands` is given, whose rows each mark the terms that share one.
     """
     K = len(pattern)
     summands = np.eye(K)[1:] if summands is None else summands
