@@ -18,6 +18,7 @@ from .surrogate.term import Evaluation, Sum, constant, joined, weighted_sum
 Scale = Callable[[float], tuple[float, float]]
 
 _TINY = 1e-300  # A norm can be exactly zero.
+_NO_LEVELS = np.zeros(0)
 _OUT_OF_REACH = 0.7  # A group this far under its floor is left out of a step's model.
 
 
@@ -107,6 +108,7 @@ class Point:
 
     def __init__(self, function: Merit, x: Real) -> None:
         self.function, self.x, self.merit, self.level = function, x, np.inf, np.inf
+        self.levels = _NO_LEVELS
         self.values: list[float] = []
         self.evaluations: list[list[Evaluation]] = []
         self._model: Model | None = None

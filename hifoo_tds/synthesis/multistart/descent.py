@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...optimize.sqp import FIRST_DAMPING, Box, sqp
+from ...optimize.factors import FactoredPoint, Factors
+from ...optimize.sqp import FIRST_DAMPING, Box, Iterate, sqp
 from ..goals import SearchOptions
 from ..merit import Merit, Point, Role
 from ..problem import Problem
@@ -23,6 +24,9 @@ _BLOCKING_STEP = 0.02  # A run is at the edge of stability if so short a step cr
 # A step that gains this much counts for only a share of one. A start at high gain needs many such
 # steps before its level says anything.
 _FAST, _FAST_SHARE = 0.1, 0.25
+# From this multiple of its typical size, a gain's steps are taken in its factors. A lower one does
+# better in its entries, in which an exact cancellation is a flat set.
+_HIGH_GAIN = 10.0
 _BFGS_EVALUATIONS = 4  # Plus one for each parameter: what BFGS may spend for one step of SQP.
 _BFGS_NOISE = 1e-3  # A line search gives up on gains under this share of the tolerance.
 
@@ -115,15 +119,9 @@ def _after(run: Run, moves: Sequence[_Move]) -> Run:
 def _by_sqp(
     problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage
 ) -> Iterator[_Move]:
-    space, damping = problem.space, min(run.damping, FIRST_DAMPING)
-    box = Box(space.lower, space.upper, space.scale(run.x, run.frequency))
-    metric = problem.metric if stage.natural else None
-    steps = (
-        sqp(merit, point, merit.groups, box, damping, stage.tolerance, metric) if space.size else ()
-    )
     move = _Move(point, 0, run.iterations, {})
     left = float(stage.iterations)
-    for step in steps:
+    for step in _sqp_steps(problem, merit, run, point, stage) if problem.space.size else ():
         left -= _FAST_SHARE if move.point.merit - step.point.merit > _FAST else 1.0
         point, status = cast(Point, step.point), Status.RUNNING
         if step.promise <= stage.tolerance:
@@ -144,6 +142,20 @@ def _by_sqp(
         if status != Status.RUNNING or left <= 0:
             return
     yield _settled(move)
+
+
+def _sqp_steps(
+    problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage
+) -> Iterator[Iterate]:
+    """Descend in the parameters, or in the factors of a high static gain."""
+    space, damping = problem.space, min(run.damping, FIRST_DAMPING)
+    scale = space.scale(run.x, run.frequency)
+    if space.is_gain_matrix and not stage.natural and (abs(run.x) > _HIGH_GAIN * scale).any():
+        factors = Factors(merit, point, scale.reshape(space.scaling.channels.shape))
+        steps = sqp(factors, factors.origin, merit.groups, factors.box, damping, stage.tolerance)
+        return (step._replace(point=cast(FactoredPoint, step.point).plain) for step in steps)
+    box, metric = Box(space.lower, space.upper, scale), problem.metric if stage.natural else None
+    return sqp(merit, point, merit.groups, box, damping, stage.tolerance, metric)
 
 
 def _is_beaten(point: Point, promise: float, before: float, bar: float) -> bool:

@@ -15,9 +15,6 @@ from .runs import CONVERGED, Run, Stage, Status
 LAST_WEIGHT = 1e-4  # Where the infimum is at infinite gain, a design stops about this far above it.
 _FINAL_STEPS = 25
 _FINAL_STAGES, _FINAL_BFGS_STAGES = 20, 4  # BFGS gains less from a further stage, and pays more.
-# A run that needs several stages crawls along a valley. Damping in the loop's own metric allows
-# long steps along it, and plain damping does better elsewhere, so they take turns.
-_PLAIN_EVERY = 3
 _RIVALS_EFFORT = 5000  # After this much of the final, only the leader goes on.
 _HORIZON = 5  # A finalist goes on if repeating its last gain so often would give it the lead.
 _SHARP = 1e-8  # The tolerance of the first stage.
@@ -54,7 +51,9 @@ def _settled(field: Field, context: Context, patience: float) -> Field:
     stages = _FINAL_STAGES if is_quick else _FINAL_BFGS_STAGES
     most = field.effort + _RIVALS_EFFORT
     for left in reversed(range(stages)):
-        natural = (stages - left) % _PLAIN_EVERY != 1
+        # A run that needs several stages crawls along a valley. Damping in the loop's own metric
+        # allows long steps along it, and plain damping does better elsewhere, so they take turns.
+        natural = (stages - left) % 2 == 0
         stage = Stage(_FINAL_STEPS, regularization, tolerance, natural=natural)
         field, tolerance = after_stage(field, context, stage, _PROGRESS, running), CONVERGED
         leader, *others = field.contenders

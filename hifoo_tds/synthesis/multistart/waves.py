@@ -83,7 +83,8 @@ def _with_more_waves(field: Field, context: Context, supply: Supply) -> Field:
         explored = bool(supply.lower) or field.effort >= _WAVE_EFFORT or is_explored(field)
         # Starts whose new mode stays idle confirm the leader, and high orders have many such.
         confirmed = is_confirmed(field) and waves >= space.order // _ORDERS_PER_WAVE - 1
-        if context.is_late or (explored and (waves >= _WAVES or confirmed)):
+        is_dear = field.effort >= _ROUND_EFFORT
+        if context.is_late or (explored and (waves >= _WAVES or confirmed or is_dear)):
             break
         grown = supply.grown(space, DEFAULT_STARTS)
         runs = [*grown, *random_runs(space, supply.rng, DEFAULT_STARTS)]
