@@ -1,35 +1,19 @@
 """SQP on small minimax and constrained problems with known solutions."""
 
 from itertools import islice
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from hifoo_tds.optimize.sqp import Box, sqp
-from hifoo_tds.optimize.subproblem import Groups, Model
+from tests.optimize.pieces import function_of
 
 
 def solve(
     pieces, owners, x0, weights=(1.0,), floors=(-np.inf,), lower=-np.inf, upper=np.inf, metric=None
 ):
-    """Minimise with derivatives by complex steps and their differences. Return all iterates."""
-    groups = Groups(np.array(weights), np.array(floors), np.full(len(weights), np.inf))
-    owners, unit = np.array(owners), np.eye(len(x0))
-
-    def gradients(x):
-        return np.array([np.imag(pieces(x + 1e-20j * e)) / 1e-20 for e in unit]).T
-
-    def function(x):
-        values = np.array(pieces(x))
-        levels = np.maximum([values[owners == g].max() for g in range(len(weights))], floors)
-
-        def curvature(w):
-            return np.array([w @ (gradients(x + 1e-6 * e) - gradients(x)) / 1e-6 for e in unit])
-
-        model = Model(values, gradients(x), owners, 0 * x, curvature)
-        return SimpleNamespace(x=x, levels=levels, merit=groups.weights @ levels, model=model)
-
+    """Minimise, and return all iterates."""
+    function, groups = function_of(pieces, owners, weights, floors)
     box = Box(*(np.broadcast_to(v, len(x0)) for v in (lower, upper, 1.0)))
     start = function(np.array(x0, float))
     return list(islice(sqp(function, start, groups, box, 1.0, 1e-11, metric), 100))
