@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
-from scipy.linalg.lapack import dsyev
+from scipy.linalg.lapack import dsyevd
 
 from ..kernels.jit import Index, Real
 from ..kernels.subproblem import pose, stiffened
@@ -103,7 +103,7 @@ class Subproblem:
         pieces = multipliers, model.gradients, model.groups
         curvature = model.curvature(multipliers)
         H, factors = stiffened(curvature, across, *pieces, self.groups, scale, damping)
-        sizes, frame, failed = dsyev(H)
+        sizes, frame, failed = dsyevd(H)
         if failed:
             raise np.linalg.LinAlgError("the Hessian is not finite")
         frame = frame.T * factors

@@ -20,6 +20,7 @@ _HORIZON = 5  # A finalist goes on if repeating its last gain so often would giv
 _SHARP = 1e-8  # The tolerance of the first stage.
 _PROGRESS = 0.9  # The share of an order's work that is done when its final begins.
 _AMPLE_PENALTY = 1e4  # The objective no longer counts beside a violation with this factor.
+_CLOSE = 0.05  # Parameters that differ by a smaller share give the same peaks.
 _ATTEMPTS = 10  # The final is repeated at most this often, when a check disagrees with the leader.
 
 
@@ -30,15 +31,25 @@ def finished(field: Field, context: Context, *, full: bool) -> Field:
         field = _within_bounds(_settled(field, context, patience), context, patience)
         if context.is_late:
             break
-        # A full check is dear where it fails, so with delays a quick one goes first.
+        # A full check is dear where it fails, so a quick one goes first if there is any doubt.
         agreed = True
-        if not (full and field.problem.is_exact):
+        if not (full and _is_foreseen(field, context)):
             field, agreed = with_leader_checked(field, context, Check.QUICK)
         if full and agreed:
             field, agreed = with_leader_checked(field, context, Check.FULL)
         if agreed:
             break
     return field
+
+
+def _is_foreseen(field: Field, context: Context) -> bool:
+    """Whether the search approximates nothing, or a check close to the leader has borne it out."""
+    leader = field.contenders[0]
+    return field.problem.is_exact or any(
+        np.allclose(run.x, leader.x, rtol=_CLOSE, atol=0.0)
+        and np.isclose(checked.worst.value, leader.value, rtol=TWINS, atol=0.0)
+        for checked, run, _ in context.record.candidates
+    )
 
 
 def _settled(field: Field, context: Context, patience: float) -> Field:

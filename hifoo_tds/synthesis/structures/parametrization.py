@@ -183,7 +183,8 @@ class Entries(Parametrization):
         return theta[self.free]
 
     def typical(self, x: Real | None, w: float) -> Real:
-        k = self.order
+        if not (k := self.order):
+            return (self._sizes(np.zeros(0), w) * self.free)[self.free]
         rates = np.full(k, w) if x is None else abs(np.diagonal(self.theta(x)[0])[:k])
         sizes = self._sizes(np.maximum(rates, w / 5), w)
         # Coupling a slow mode to a fast one would shift it far, and to second order only. So the
@@ -213,9 +214,9 @@ class Entries(Parametrization):
 
     def _sizes(self, poles: Real, w: float) -> Real:
         """The entries' sizes in a balanced controller with these poles."""
-        scaling, root = self.scaling, np.sqrt(self.scaling.gain(w))
-        rows = np.concatenate([np.sqrt(poles), root * scaling.controls])
-        return np.outer(rows, np.concatenate([np.sqrt(poles), root * scaling.measurements]))
+        scaling, states, root = self.scaling, np.sqrt(poles), math.sqrt(self.scaling.gain(w))
+        rows = np.concatenate([states, root * scaling.controls])
+        return rows[:, None] * np.concatenate([states, root * scaling.measurements])
 
 
 class Restricted(Parametrization):

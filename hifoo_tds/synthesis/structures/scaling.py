@@ -96,9 +96,11 @@ class Scaling:
 
     def gain(self, w: float) -> float:
         """Return the factor that makes the loop gain 1 at `w`."""
-        return float(
-            np.exp(-np.interp(np.log(w), np.log(self.frequencies), np.log(self.magnitudes)))
-        )
+        return math.exp(-np.interp(math.log(w), *self._logarithms))
+
+    @cached_property
+    def _logarithms(self) -> tuple[Real, Real]:
+        return np.log(self.frequencies), np.log(self.magnitudes)
 
 
 def _gains(path: SemiExplicitForm, s: Complex) -> Real:
