@@ -147,11 +147,11 @@ def _by_sqp(
 def _sqp_steps(
     problem: Problem, merit: Merit, run: Run, point: Point, stage: Stage
 ) -> Iterator[Iterate]:
-    """Descend in the parameters, or in the factors of a high static gain."""
+    """Descend in the parameters, or in the factors of a controller of high gain."""
     space, damping = problem.space, min(run.damping, FIRST_DAMPING)
     scale = space.scale(run.x, run.frequency)
-    if space.is_gain_matrix and not stage.natural and (abs(run.x) > _HIGH_GAIN * scale).any():
-        factors = Factors(merit, point, scale.reshape(space.scaling.channels.shape))
+    if space.has_factors and not stage.natural and (abs(run.x) > _HIGH_GAIN * scale).any():
+        factors = Factors(merit, point, scale.reshape(space.pattern.shape[1:]))
         steps = sqp(factors, factors.origin, merit.groups, factors.box, damping, stage.tolerance)
         return (step._replace(point=cast(FactoredPoint, step.point).plain) for step in steps)
     box, metric = Box(space.lower, space.upper, scale), problem.metric if stage.natural else None

@@ -88,7 +88,7 @@ def _survivors(field: Field, count: int) -> Field:
     kept, others = list(field.contenders[:1]), field.contenders[1:]
     for run in sorted(others, key=lambda run: run.merit - min(run.gained, _MOST_HOPE)):
         settled = run.status != Status.RUNNING or min(run.gained, run.promise) < 3 * TWINS
-        is_twin = settled and any(abs(run.merit - other.merit) < TWINS for other in kept)
+        is_twin = settled and any(_are_alike(run, other) for other in kept)
         if (
             len(kept) < count
             and run.merit < np.inf
@@ -97,3 +97,8 @@ def _survivors(field: Field, count: int) -> Field:
             kept.append(run)
     dropped = [*field.dropped, *(run for run in others if run not in kept)]
     return field._replace(contenders=kept, dropped=dropped)
+
+
+def _are_alike(run: Run, other: Run) -> bool:
+    """Along a flat optimum, runs differ only in the price that they pay for their gain."""
+    return abs(run.merit - other.merit) < TWINS or abs(run.level - other.level) < TWINS

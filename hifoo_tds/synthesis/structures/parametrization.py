@@ -29,11 +29,10 @@ class Parametrization(ABC):
     A map that is not `linear` overrides `moving`, `jacobian` and `curvature`. One that
     `has_free_modes` may have its poles exchanged for others. If it `moves_delays`, its `moving`
     entries run on into a second theta, where each stands for the length of that entry's delay. If
-    it `is_gain_matrix`, x is a whole static gain without bounds, with several rows and columns.
+    it `has_factors`, x is a whole matrix theta of order 0 or 1, without bounds.
     """
 
-    linear, has_free_modes, moves_delays = True, False, False
-    is_gain_matrix = False
+    linear, has_free_modes, moves_delays, has_factors = True, False, False, False
 
     def __init__(
         self, order: int, delays: Real, lower: Real, upper: Real, scaling: Scaling
@@ -161,8 +160,8 @@ class Entries(Parametrization):
     ) -> None:
         self.template, self.free = template, np.isnan(template)
         super().__init__(order, delays, lower[self.free], upper[self.free], scaling)
-        is_whole = not (order or self.bounded) and len(delays) == 1 and self.free.all()
-        self.is_gain_matrix = bool(is_whole and min(template.shape[1:]) > 1)
+        is_whole = order <= 1 and not self.bounded and len(delays) == 1 and self.free.all()
+        self.has_factors = bool(is_whole and min(template.shape[1:]) > 1)
 
     def theta(self, x: Real) -> Real:
         theta = self.template.copy()
