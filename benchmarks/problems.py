@@ -42,17 +42,23 @@ def wood_berry():
     ]
 
 
-def disk_servo():
-    """A head on a flexible arm, after MathWorks' example, with half a sample more of delay."""
+def disk_drive():
+    """Return a head on a flexible arm, after MathWorks' example, and the weights on S, KS and T."""
     modes = [(1.15e-5, -0.00575, 0.05, 70), (0, 0.023, 0.005, 2200)]
     modes += [(0, 0.8185, 0.05, 4000), (0.0273, 0.1642, 0.005, 9000)]
     arm = 0
     for a, b, damping, hertz in modes:
         w = 2 * np.pi * hertz
         arm = arm + w * (a * s + b * w) / (s**2 + 2 * damping * w * s + w**2)
-    G = ht.exp(-4.5e-5 * s) * 1e6 / (s * (s + 12.5)) * arm
+    G = 1e6 / (s * (s + 12.5)) * arm
     W1, W3 = ((s / 1.6**0.5 + 2000) / (s + 20)) ** 2, 0.7 * (s / 4e3 + 1 / 1.58) / (s / 1e5 + 1)
-    return ht.augw(G, W1, 1e-3, W3)
+    return G, (W1, 1e-3, W3)
+
+
+def disk_servo():
+    """The drive with its delay, and half a sample more."""
+    G, weights = disk_drive()
+    return ht.augw(ht.exp(-4.5e-5 * s) * G, *weights)
 
 
 def wide_band():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hifoo_tds as ht
+from benchmarks.problems import disk_drive
 from tests.sampled_oracle import held, matrices, parts, radius, sensitivity_peak
 
 s = ht.tf("s")
@@ -23,15 +24,8 @@ def judged(result, G, dead_time):
 
 
 def test_the_disk_servo_on_ten_seeds(benchmark, figure):
-    modes = [(1.15e-5, -0.00575, 0.05, 70), (0, 0.023, 0.005, 2200)]
-    modes += [(0, 0.8185, 0.05, 4000), (0.0273, 0.1642, 0.005, 9000)]
-    arm = 0
-    for a, b, damping, hertz in modes:
-        w = 2 * np.pi * hertz
-        arm = arm + w * (a * s + b * w) / (s**2 + 2 * damping * w * s + w**2)
-    G = 1e6 / (s * (s + 12.5)) * arm
-    W1, W3 = ((s / 1.6**0.5 + 2000) / (s + 20)) ** 2, 0.7 * (s / 4e3 + 1 / 1.58) / (s / 1e5 + 1)
-    plant = ht.augw(ht.exp(-1e-5 * s) * G, W1, 1e-3, W3)
+    G, weights = disk_drive()
+    plant = ht.augw(ht.exp(-1e-5 * s) * G, *weights)
     results = benchmark.pedantic(
         lambda: [ht.design(plant, 8, sample_time=7e-5, seed=seed) for seed in range(10, 20)]
     )

@@ -12,7 +12,6 @@ from typing import Any, TypeAlias, TypeVar
 from .. import io
 from ..io.convert import ControllerLike, PlantLike, plant_for, several_controllers
 from ..model.plant import Plant
-from ..model.transfer.tuples import has_lti_form
 from ..synthesis.batch import design_each
 from ..synthesis.digital import design as synthesis
 from ..synthesis.goals import Goal, SearchOptions
@@ -20,6 +19,7 @@ from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures.patterns import Structure
 from .discrete import design as discrete
+from .listing import listed_goals
 
 Goals: TypeAlias = PlantLike | Goal | Sequence[PlantLike | Goal]
 Initial: TypeAlias = ControllerLike | Sequence[ControllerLike] | None
@@ -304,7 +304,7 @@ def _job(
 
 
 def _goals(plant: Goals, convert: Callable[[PlantLike], Plant]) -> list[Goal]:
-    goals = [item if isinstance(item, Goal) else Goal(item) for item in _listed(plant)]
+    goals = listed_goals(plant)
     # Goals that share a plant keep sharing it, so that it is stabilised once.
     given = {id(goal.plant): goal.plant for goal in goals}
     plants = {
@@ -312,10 +312,3 @@ def _goals(plant: Goals, convert: Callable[[PlantLike], Plant]) -> list[Goal]:
         for key, P in given.items()
     }
     return [replace(goal, plant=plants[id(goal.plant)]) for goal in goals]
-
-
-def _listed(plant: Any) -> list[Any]:
-    """A list or tuple of models is several, unless it is SciPy's form of one."""
-    if type(plant) in (list, tuple) and not has_lti_form(plant):
-        return list(plant)
-    return [] if plant is None else [plant]

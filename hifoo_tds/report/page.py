@@ -128,7 +128,10 @@ def _on_diagrams(design: Design, loop: Any, title: str) -> _Contents:
     diagrams = getattr(design, "_diagrams", None) or _with_values(design, loop)
     goals: Sequence[ShownGoal] = getattr(design, "_shown_goals", ())
     meanings = {goal.name: goal.picture.meaning for goal in goals}
-    rows = [row._replace(meaning=meanings.get(row.name, "")) for row in rows_of(design)]
+    rows = [
+        row if row.is_met is None else row._replace(meaning=meanings.get(row.name, ""))
+        for row in rows_of(design)
+    ]
     sites = [site for each in diagrams for site in diagram_parts.tuned_sites(each)]
     sites += [site for goal in goals for site in goal.sites]
     loops = diagram_parts.loop_sections(diagrams, sites, design.worst)

@@ -19,7 +19,7 @@ from .form import UncertainForm
 from .regions import Line, Tail
 
 _RESOLUTION = 1e-13  # A side this short beside its centre is not cut again.
-_BATCH_WORK = 2**18  # In the units of `_work`. One batch should stay in the cache.
+_BATCH_WORK = 2**20  # In the units of `_work`. One batch should stay in the cache.
 _FEW = 48  # A batch of fewer boxes costs little more than its calls, so each is cut more often.
 _FIRST_ROUND = 256  # Boxes to cut between two sortings. It grows, so that sorting stays cheap.
 _FAR = 8.0  # A box whose excess is this many times too large needs more than one cut.
@@ -27,7 +27,7 @@ _FAR = 8.0  # A box whose excess is this many times too large needs more than on
 # less than this share of their effect, and if they move the root by this much beside its width.
 _RESONANT, _UNEXPLAINED, _WIDER = 8.0, 0.4, 1.5
 _OCTAVES_BELOW = 3  # The first cut of the frequencies lies so far under the slowest rate.
-_WORK = 7e8  # The default budget: 20 to 30 s. A tuned Shell fractionator needs three quarters.
+_WORK = 7e8  # The default budget: 15 to 25 s. A tuned Shell fractionator needs three quarters.
 _CUBIC_FROM = 100  # With so many states, the products cost as much as all else.
 _OVERHEAD = 700  # The work for a box of the smallest system.
 

@@ -161,8 +161,9 @@ class _Change:
         """
         n, f, right = self.n, self.factors.jet, self.right[:, :, self.n :]
         seen, (count, terms, axes) = self.left[:, n:], f.slopes.shape
-        effects = np.tensordot(seen, self.terms, (2, 1)).reshape(count, -1, right.shape[1]) @ right
-        effects = effects.reshape(count, -1, terms, right.shape[2]).swapaxes(1, 2)
+        # The terms are real, and a real product takes half the work.
+        driven = self.terms.reshape(-1, right.shape[1]) @ right.view(float)
+        effects = seen[:, None] @ driven.view(complex).reshape(count, terms, -1, right.shape[2])
         bends = f.bends.reshape(count, terms, -1).swapaxes(1, 2) @ effects.reshape(count, terms, -1)
         bends = bends.reshape(count, axes, axes, *effects.shape[2:])
         bends -= _products(self.tangents[:, :, n:, :n], self.tangents[:, :, :n, n:])

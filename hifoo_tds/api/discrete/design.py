@@ -26,13 +26,13 @@ from ...model.discrete.system import (
 )
 from ...model.errors import InputError, collected_doubts, warn_of_doubt
 from ...model.plant import Plant
-from ...model.transfer.tuples import has_lti_form
 from ...synthesis import design as synthesis
 from ...synthesis.batch import design_each
 from ...synthesis.goals import Goal, SearchOptions, check_number
 from ...synthesis.request import Request, controller_plant, resolved
 from ...synthesis.result import Design, StabilizationError
 from ...synthesis.structures.pid import PID
+from ..listing import listed_goals
 from .frames import Frame, frame_for
 from .images import exact_image
 from .modelling import loop_and_weights
@@ -51,7 +51,7 @@ _REFUSED = {
 def has_discrete_plant(plant: Any, nmeas: Any = None, ncon: Any = None) -> bool:
     """Whether any of a design's plants is in discrete time."""
     split = nmeas is not None or ncon is not None
-    return any(is_discrete(goal.plant, "plant", split) for goal in _goals(plant))
+    return any(is_discrete(goal.plant, "plant", split) for goal in listed_goals(plant))
 
 
 def design(**arguments: Any) -> Design:
@@ -112,7 +112,7 @@ class Job:
         **others: Any,
     ) -> Job:
         """Convert and check the arguments of `hifoo_tds.design`."""
-        goals = _goals(plant)
+        goals = listed_goals(plant)
         plants = _plants(goals, initial, nmeas, ncon)
         listed = several_controllers(initial, plants[0].in_z)
         starts = [discrete_controller(K, plants[0]) for K in listed]
@@ -206,13 +206,6 @@ class Job:
                     "the control at high frequencies, or set slack"
                 )
                 break
-
-
-def _goals(plant: Any) -> list[Goal]:
-    is_list = type(plant) in (list, tuple) and not has_lti_form(plant)
-    return [
-        item if isinstance(item, Goal) else Goal(item) for item in (plant if is_list else [plant])
-    ]
 
 
 def _is_controller(goal: Goal) -> bool:
