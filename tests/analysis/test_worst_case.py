@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 import hifoo_tds as ht
 from hifoo_tds.analysis.bounds.cancellation import Cancelled, cancelled_when
 from hifoo_tds.analysis.uncertain import worst_case as inner
+from hifoo_tds.analysis.uncertain.enclosure import Factors, enclose
 from hifoo_tds.analysis.uncertain.form import UncertainForm
 from hifoo_tds.analysis.uncertain.jets import Jet
 from hifoo_tds.analysis.uncertain.regions import Line, Tail
@@ -59,6 +60,16 @@ def test_no_point_of_a_box_exceeds_its_bound(family):
         bound = tail.enclose(centre[None], np.r_[0.05, (form.high - form.low) / 2, phases][None])
         for member in form.placed(rng.choice([-1.0, 0.3, 1.0], (10, axes))):
             assert case.gain(1j * np.linspace(10, 60, 200), form.named(member)).max() <= bound.upper
+
+
+def test_terms_that_cancel_do_not_loosen_a_bound():
+    # T = 3 / (2 + 100 f - 100 f), where f is the product of two coordinates.
+    terms = np.array([[[-2.0, 1], [3, 0]], [[100, 0], [0, 0]], [[-100, 0], [0, 0]]])
+    box = Jet.coordinates(np.ones((1, 2)), np.full((1, 2), 0.5))
+    f = box.columns([0]) * box.columns([1])
+    jet = Jet.joined(f * 0j + 1.0, f, f)
+    bound = enclose(terms, 1, Factors(jet, np.zeros((1, 3, 2)), jet.reach))
+    assert bound.upper == pytest.approx(1.5)
 
 
 def test_jets_enclose_their_functions():

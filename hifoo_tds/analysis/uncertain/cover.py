@@ -27,7 +27,7 @@ _FAR = 8.0  # A box whose excess is this many times too large needs more than on
 # less than this share of their effect, and if they move the root by this much beside its width.
 _RESONANT, _UNEXPLAINED, _WIDER = 8.0, 0.4, 1.5
 _OCTAVES_BELOW = 3  # The first cut of the frequencies lies so far under the slowest rate.
-_WORK = 7e8  # The default budget: 15 to 25 s. A tuned Shell fractionator needs three quarters.
+_WORK = 7e8  # The default budget: 15 to 25 s. A tuned Shell fractionator needs two fifths.
 _CUBIC_FROM = 100  # With so many states, the products cost as much as all else.
 _OVERHEAD = 700  # The work for a box of the smallest system.
 

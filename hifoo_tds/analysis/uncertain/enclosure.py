@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.jit import Complex, Real
+from ...model.connect.paths import Mask
 from ..forms.limits import EPS
 from .jets import Jet
 from .quadratic import highest_corner
@@ -119,8 +120,9 @@ class _Change:
 
         self.curved = f.slack + np.einsum("bkij->bk", abs(f.bends))
         self.rounding = 4 * EPS * np.sqrt(n + 1) * (abs(f.value) + f.reach)
-        rest = summed(self.curved + self.rounding, self.sizes)
-        self.rest = abs(self.left) @ rest @ abs(self.right)
+        self.bent, self.by_bend = self._bend_sizes()
+        rest = summed(f.slack + self.rounding, self.sizes)
+        self.rest = self.by_bend.sum(axis=1) + abs(self.left) @ rest @ abs(self.right)
         self.Z = linear + self.rest
 
         # P is the products of the tangents, and what the rest of X adds to them.
@@ -132,9 +134,20 @@ class _Change:
 
     def _reduced(self, changes: Complex) -> Complex:
         """Turn several changes of G on each box into those of X."""
-        count, _, rows, columns = changes.shape
-        changes = changes.reshape(count, -1, columns) @ self.right
-        return self.left[:, None] @ changes.reshape(count, -1, rows, columns)
+        count, each, rows, columns = changes.shape
+        changed = changes.reshape(count, each * rows, columns) @ self.right
+        return self.left[:, None] @ changed.reshape(changes.shape)
+
+    def _bend_sizes(self) -> tuple[Mask, Real]:
+        """Return which pairs of axes bend a factor, and the moduli of what each adds to X.
+
+        The terms are added before the moduli are taken, as under high gain they nearly cancel.
+        """
+        bends = self.factors.jet.bends
+        first, second = np.triu_indices(bends.shape[2])
+        pairs = bends[:, :, first, second] + (first != second) * bends[:, :, second, first]
+        bent = np.asarray(pairs.any(axis=(0, 1)))
+        return bent, np.abs(self._reduced(summed(pairs[:, :, bent].swapaxes(1, 2), self.terms)))
 
     def _tighten_by_terms(self) -> None:
         """Bound X and P again, with each factor in a disc. That is better where delays turn far."""
@@ -205,12 +218,14 @@ class _Change:
             own[:, :n, n:] += weights[:, :n, n:]
             return own
 
-        unit = np.eye(self.by_axis.shape[1])
-        blame = np.einsum("bpij,bij->bp", self.by_pair, weights) @ (unit[first] + unit[second])
+        unit, of_rest = np.eye(self.by_axis.shape[1]), through(self.Z)
+        pairs = unit[first] + unit[second]
+        blame = np.einsum("bpij,bij->bp", self.by_pair, weights) @ pairs
+        blame += np.einsum("bpij,bij->bp", self.by_bend, of_rest) @ pairs[self.bent]
         blame += np.einsum("baij,bij->ba", self.by_axis, through(self.rest))
         left, right = abs(self.left).swapaxes(1, 2), abs(self.right).swapaxes(1, 2)
-        of_entries = left @ through(self.Z) @ right
-        by_term = self.curved * np.tensordot(of_entries, self.sizes, ((1, 2), (1, 2)))
+        of_terms = np.tensordot(left @ of_rest @ right, self.sizes, ((1, 2), (1, 2)))
+        by_term = self.factors.jet.slack * of_terms
         return blame + 2 * np.einsum("bk,bka->ba", by_term, self.factors.shares)
 
 
