@@ -14,7 +14,7 @@ from ..io.convert import ControllerLike, PlantLike, plant_for, several_controlle
 from ..model.plant import Plant
 from ..synthesis.batch import design_each
 from ..synthesis.digital import design as synthesis
-from ..synthesis.goals import Goal, SearchOptions
+from ..synthesis.goals import Goal, SearchOptions, names_controller
 from ..synthesis.request import Request
 from ..synthesis.result import Design, Progress, StabilizationError
 from ..synthesis.structures.patterns import Structure
@@ -307,8 +307,5 @@ def _goals(plant: Goals, convert: Callable[[PlantLike], Plant]) -> list[Goal]:
     goals = listed_goals(plant)
     # Goals that share a plant keep sharing it, so that it is stabilised once.
     given = {id(goal.plant): goal.plant for goal in goals}
-    plants = {
-        key: P if isinstance(P, str) and P == "controller" else convert(P)
-        for key, P in given.items()
-    }
+    plants = {key: P if names_controller(P) else convert(P) for key, P in given.items()}
     return [replace(goal, plant=plants[id(goal.plant)]) for goal in goals]

@@ -23,7 +23,7 @@ from ..model.plant import Plant, control_path
 from ..model.system import System
 from ..model.transfer.tuples import has_lti_form
 from ..model.transform import with_ports
-from ..synthesis.goals import Goal
+from ..synthesis.goals import Goal, names_controller
 from ..synthesis.objectives import OBJECTIVES
 from ..synthesis.result import Design, bounds_exceeded
 from . import loops
@@ -108,7 +108,7 @@ def read_goals(design: Design, plant: PlantLike | Sequence[PlantLike]) -> list[P
         return Closure(WeightedPlant(small_plant(member, warn=False)), design.controller.system)
 
     for model in (goal.plant for goal in goals):
-        if id(model) not in known and not (isinstance(model, str) and model == "controller"):
+        if id(model) not in known and not names_controller(model):
             P = plant_for(model, design)
             known[id(model)] = P, Family.of(P, loops.SAMPLES, design.worst).map(closure)
     found = [

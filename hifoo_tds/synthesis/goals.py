@@ -117,3 +117,8 @@ def check_count(name: str, value: Any, least: int) -> None:
     """Raise `InputError` unless `value` is an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
         raise InputError(f"{name}: expected an integer of {least} or more, found {value!r}")
+
+
+def names_controller(plant: object) -> bool:
+    """Whether a goal's plant is the word that stands for the controller alone."""
+    return isinstance(plant, str) and plant == "controller"

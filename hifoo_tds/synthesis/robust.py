@@ -24,14 +24,13 @@ from .objectives import Objective
 from .objectives.true_loop import Finding
 from .request import Request
 from .result import Design, StabilizationError
-from .verification.box import BOUND_TOL, BoxCheck, Member, Worst, for_member
+from .verification.box import BOUND_TOL, MEMBER_TOL, BoxCheck, Member, Worst, for_member
 
 _MOST_ROUNDS = 25
 _BEFORE_CORNERS, _FEW_CORNERS = 3, 8  # After so many rounds, so many corners may join at once.
 _ALIKE = 2e-4  # A member is taken in if it is worse than those so far by this share.
 # The members keep this far inside a bound, so that the whole bracket over the box lies inside it.
 _MARGIN = 1.1 * BOUND_TOL + _ALIKE
-_MEMBERS_TOL = 1e-4  # Their brackets need be no narrower, as the far wider one of the box is given.
 _BETTER = 2e-3  # New starts have found another optimum if they end lower by this share.
 _SPARE_STARTS = 2  # Beside the last controller, if a new member makes that unstable.
 
@@ -136,7 +135,8 @@ class _Relaxation:
         """Design for the members: from the `last` controller, or else as the user asked."""
         request = self.request.after(clock() - self.began)
         if all(each in self.members for goal in self.goals for each in goal):
-            tol = max(request.options.norm_tol, _MEMBERS_TOL)
+            # Only the box's bracket is given, which is far wider than a member's need be.
+            tol = max(request.options.norm_tol, MEMBER_TOL)
             request = replace(request, options=replace(request.options, norm_tol=tol))
         if last is not None:
             starts = 0 if last.is_stable else _SPARE_STARTS

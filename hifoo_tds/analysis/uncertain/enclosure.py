@@ -118,7 +118,6 @@ class _Change:
         self.by_axis = abs(self.tangents)
         linear = self.by_axis.sum(axis=1)
 
-        self.curved = f.slack + np.einsum("bkij->bk", abs(f.bends))
         self.rounding = 4 * EPS * np.sqrt(n + 1) * (abs(f.value) + f.reach)
         self.bent, self.by_bend = self._bend_sizes()
         rest = summed(f.slack + self.rounding, self.sizes)
@@ -153,14 +152,16 @@ class _Change:
         """Bound X and P again, with each factor in a disc. That is better where delays turn far."""
         f, n = self.factors.jet, self.n
         moving = f.reach.any(axis=0)
-        is_few = moving.sum() <= f.slopes.shape[2] + _MORE_TERMS
-        if not is_few or not (self.curved > _FAR_TURN * abs(f.value)).any():
+        if moving.sum() > f.slopes.shape[2] + _MORE_TERMS:
+            return
+        off_tangent = f.slack + np.einsum("bkij->bk", abs(f.bends))
+        if not (off_tangent > _FAR_TURN * abs(f.value)).any():
             return
         radii = (np.fmin(f.reach, self.factors.radii) + self.rounding)[:, moving]
         by_term = self._reduced(radii[:, :, None, None] * self.terms[moving])
         by_pair = _pair_sizes(by_term, n)
         # The quadratic keeps the products of the factors' tangents.
-        curved, (first, second) = self.curved[:, moving] / radii, np.triu_indices(moving.sum())
+        curved, (first, second) = off_tangent[:, moving] / radii, np.triu_indices(moving.sum())
         linear = abs(f.slopes[:, moving]).sum(axis=2) / radii
         left_out = linear[:, first] * curved[:, second] + curved[:, first]
         by_pair[..., n:, n:] *= left_out[:, :, None, None]

@@ -28,7 +28,7 @@ from ...model.errors import InputError, collected_doubts, warn_of_doubt
 from ...model.plant import Plant
 from ...synthesis import design as synthesis
 from ...synthesis.batch import design_each
-from ...synthesis.goals import Goal, SearchOptions, check_number
+from ...synthesis.goals import Goal, SearchOptions, check_number, names_controller
 from ...synthesis.request import Request, controller_plant, resolved
 from ...synthesis.result import Design, StabilizationError
 from ...synthesis.structures.pid import PID
@@ -208,10 +208,6 @@ class Job:
                 break
 
 
-def _is_controller(goal: Goal) -> bool:
-    return isinstance(goal.plant, str) and goal.plant == "controller"
-
-
 def _plants(
     goals: Sequence[Goal], initial: Any, nmeas: int | None, ncon: int | None
 ) -> list[DiscretePlant]:
@@ -222,7 +218,7 @@ def _plants(
             return discrete_plant_for(model, starts[0])
         return discrete_plant(model, nmeas, ncon)
 
-    given = {id(goal.plant): goal.plant for goal in goals if not _is_controller(goal)}
+    given = {id(goal.plant): goal.plant for goal in goals if not names_controller(goal.plant)}
     plants = {key: convert(model) for key, model in given.items()}
     first = next(iter(plants.values()))
     alone = DiscretePlant(controller_plant(first.ncon, first.nmeas).plant, UNSPECIFIED)

@@ -183,7 +183,7 @@ class Entries(Parametrization):
 
     def typical(self, x: Real | None, w: float) -> Real:
         if not (k := self.order):
-            return (self._sizes(np.zeros(0), w) * self.free)[self.free]
+            return np.broadcast_to(self._sizes(np.zeros(0), w), self.template.shape)[self.free]
         rates = np.full(k, w) if x is None else abs(np.diagonal(self.theta(x)[0])[:k])
         sizes = self._sizes(np.maximum(rates, w / 5), w)
         # Coupling a slow mode to a fast one would shift it far, and to second order only. So the

@@ -23,7 +23,7 @@ from .checks import finding_for
 Member = Mapping[str, float]
 
 BOUND_TOL, LEVEL_TOL = 1e-3, 1e-2  # The brackets' widths: to prove a bound, and otherwise.
-_MEMBER_TOL, _MEMBER_BUDGET = 1e-4, 4000  # For each member that is only compared with others.
+MEMBER_TOL, _MEMBER_BUDGET = 1e-4, 4000  # For each member that is only compared with others.
 _HURRIED = 2000  # Boxes for a bracket, once time is up.
 
 
@@ -95,7 +95,7 @@ class BoxCheck:
             plant = Plant.from_system(system, self.plant.nmeas, self.plant.ncon)
             weighted = for_member(self.goal, plant).weighted
             feedback = FeedbackLoop(weighted.feedback, self.controller, weighted)
-            return measure(TrueLoop(weighted, feedback, _MEMBER_TOL, _MEMBER_BUDGET))
+            return measure(TrueLoop(weighted, feedback, MEMBER_TOL, _MEMBER_BUDGET))
 
         return worst_case.search_maximum(self.plant.system, of_member, self.starts)
 
