@@ -1,25 +1,24 @@
-"""The matrices of SQP's quadratic programme; see `optimize.subproblem`.
-
-In NumPy they took twice as long as the programme's solution.
-"""
+"""SQP's quadratic programme and its Hessian; see `optimize.subproblem`."""
 
 import math
 
 import numpy as np
 
 from .jit import Index, Real, kernel
+from .linalg.quadratic import minimize_quadratic
 
 # The solver needs a definite matrix, so each t costs this much of its square too. The term
 # vanishes with the step, and so does not move the solution.
 _EPIGRAPH_CURVATURE = 1e-2
-_DEFINITE = 1e-13  # Covers the rounding errors in a semidefinite matrix with a unit diagonal.
+_DEFINITE = 1e-13  # Covers the rounding errors in a semidefinite matrix, beside its diagonal.
 
 WEIGHT, FLOOR, RISE = range(3)  # The rows of the groups' table.
 
 
 @kernel
-def pose(
+def solve_step(
     hessian: Real,
+    B: Real,
     damping: float,
     slope: Real,
     values: Real,
@@ -28,37 +27,48 @@ def pose(
     levels: Real,
     groups: Real,
     box: Real,
-) -> tuple[Real, Real, Real]:
-    """Return ``[B; rows]``, ``[upper; lower]`` and ``[linear; units]``, for the variables (z, t).
+) -> tuple[Real, float, float]:
+    """Solve with ``B + damping I``, for a model whose own curvature is `hessian`.
 
-    The rows of `box` are the bounds on z, and its scale. Each variable is measured in a unit that
-    gives B a unit diagonal. That keeps the solver's tests for definiteness and for zero meaningful.
+    The rows of `box` are the bounds on z, and its scale. The results are z, t and the multipliers
+    in one array, the promised decrease, and the length of the Lagrangian's gradient. The decrease
+    is not finite if rounding has defeated the solver.
     """
     pieces, size = gradients.shape
     count = size + len(levels)
-    matrices, limits = np.zeros((count + pieces, count)), np.zeros((2, count + pieces))
-    vectors = np.zeros((2, count))
+    matrix, normals = np.zeros((count, count)), np.zeros((count, pieces + 2 * count))
+    limits, found = np.zeros(pieces + 2 * count), np.zeros(pieces + 3 * count)
     for i in range(count):
         if i < size:
-            diagonal, linear = hessian[i, i] + damping, slope[i] * box[2, i]
+            for j in range(size):
+                matrix[i, j] = B[i, j]
+            for p in range(pieces):
+                normals[i, p] = gradients[p, i] * box[2, i]
+            diagonal, linear = B[i, i] + damping, slope[i] * box[2, i]
             lower, upper = box[0, i], box[1, i]
         else:
             linear = groups[WEIGHT, i - size]
             diagonal = _EPIGRAPH_CURVATURE * linear
             lower, upper = groups[FLOOR, i - size] - levels[i - size], groups[RISE, i - size]
-        unit = 1.0 / math.sqrt(diagonal)
-        vectors[0, i], vectors[1, i] = linear * unit, unit
-        limits[0, i], limits[1, i] = upper / unit, lower / unit
-        matrices[i, i] = 1.0 + _DEFINITE
-        for j in range(i if i < size else 0):
-            matrices[i, j] = matrices[j, i] = hessian[i, j] * unit * vectors[1, j]
+        matrix[i, i], found[i] = diagonal * (1.0 + _DEFINITE), -linear
+        normals[i, pieces + i], limits[pieces + i] = 1.0, upper
+        normals[i, pieces + count + i], limits[pieces + count + i] = -1.0, -lower
     for p in range(pieces):
-        row, t = count + p, size + owners[p]
-        for i in range(size):
-            matrices[row, i] = gradients[p, i] * box[2, i] * vectors[1, i]
-        matrices[row, t] = -vectors[1, t]
-        limits[0, row], limits[1, row] = levels[owners[p]] - values[p], -np.inf
-    return matrices, limits, vectors
+        normals[size + owners[p], p], limits[p] = -1.0, levels[owners[p]] - values[p]
+    is_solved = minimize_quadratic(matrix, normals, limits, found[:count], found[count:])
+
+    decrease, squares = 0.0 if is_solved else np.nan, 0.0
+    for i in range(size):
+        bend, pull = 0.0, damping * found[i]
+        for j in range(size):
+            bend, pull = bend + hessian[i, j] * found[j], pull + B[i, j] * found[j]
+        decrease, squares = (
+            decrease - found[i] * (slope[i] * box[2, i] + bend / 2),
+            squares + pull**2,
+        )
+    for i in range(size, count):
+        decrease -= groups[WEIGHT, i - size] * found[i]
+    return found, decrease, math.sqrt(squares)
 
 
 @kernel

@@ -9,7 +9,6 @@ the step back before it is judged.
 See Fletcher, "Practical Methods of Optimization".
 """
 
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
@@ -27,10 +26,12 @@ _GROW, _SHRINK, _PLUNGE = 4.0, 5.0, 15.0  # The damping's factors after a poor, 
 _CORRECTIONS = 6  # Of one step, at most.
 _CORRECTION_DAMPING = 30.0  # So much more than the step's, that a correction only turns back.
 _WIDE = 10.0  # A step misses widely if it falls short by this many times its promise.
-_BACKTRACK = 0.35  # A step that fails is tried once more, at this share of its length.
+_FORESIGHT = 3  # Corrections end unless so many more, at the last one's rate, would mend the step.
+_WORTHWHILE = 0.6  # A correction is tried if it promises this share of the way back to the start.
+_BACKTRACKS = (0.3, 0.1)  # A step that fails is tried again, at these shares of its length.
 _AMPLE, _STRETCHES = 1.3, (2, 4, 8)  # A step that gains so much more than promised is stretched.
 _LONGEST = 3.0  # No step moves a variable by more than this many times its scale.
-_ACROSS, _MOST_ACROSS = 0.1, 1e4  # The curvature added across a ridge, times the last decrease.
+_ACROSS, _MOST_ACROSS = 0.05, 1e4  # The curvature added across a ridge, times the last decrease.
 _PLAIN_DAMPING = 0.1  # Stationarity is judged by the promise of a step damped no more than this.
 _ROUNDING = 1e-12  # A smaller decrease of the merit cannot be seen.
 
@@ -111,21 +112,24 @@ class _Descent:
         box: Box,
         metric: Callable[[Real], Real] | None,
     ) -> None:
-        self.metric = metric
+        self.metric_at = metric
+        self.metric: Real | None = None  # That at a step's start, which its corrections use too.
         self.function, self.groups, self.box = function, np.array(groups, float), box
         self.is_bounded = bool(np.isfinite([box.lower, box.upper]).any())
-        self.free = np.outer([-_LONGEST, _LONGEST, 1.0], np.ones(len(box.scale)))
+        self.free = np.array([[-_LONGEST], [_LONGEST], [1.0]]).repeat(len(box.scale), axis=1)
         self.evaluations, self.blocked = 0, np.inf
 
     def steps(self, point: Point, damping: float, tolerance: float) -> Iterator[Iterate]:
         hessian, decrease, promise = np.eye(len(point.x)), 1.0, np.inf
+        measured = None
         while damping < _MOST_DAMPING and promise > tolerance:
+            if self.metric_at and measured is not point:
+                self.metric, measured = self.metric_at(point.x), point
             if (step := self.proposal(point, self.groups, hessian, damping, decrease)) is None:
                 hessian, damping = np.eye(len(point.x)), damping * _GROW**2
                 continue
-            (_, decrease, multipliers, _, pull), hessian = step.solution, step.hessian
+            (_, decrease, multipliers, _, gradient), hessian = step.solution, step.hessian
             promise = max(decrease, 0.0) * max(1.0, damping / _PLAIN_DAMPING)
-            gradient = math.hypot(*pull.tolist())
             sums: Real = np.bincount(point.model.groups, multipliers, len(point.levels))  # type: ignore[assignment]
             trial, decrease = point, max(decrease, _ROUNDING)
             if decrease > _ROUNDING:
@@ -133,7 +137,8 @@ class _Descent:
             share = (point.merit - trial.merit) / decrease
             damping = _next_damping(damping, share, step.solution)
             if share < 0:
-                trial = self.moved(point, step, _BACKTRACK)
+                trial = self.shortened(point, step)
+                damping *= _GROW if trial.merit > point.merit + decrease else 1.0
             if trial.merit < point.merit or promise <= tolerance or damping >= _MOST_DAMPING:
                 point = trial if trial.merit < point.merit else point
                 yield Iterate(
@@ -164,9 +169,7 @@ class _Descent:
         if self.is_bounded:
             np.maximum((self.box.lower - point.x) / scale, -_LONGEST, out=box[0])
             np.minimum((self.box.upper - point.x) / scale, _LONGEST, out=box[1])
-        return Subproblem(
-            point.model, point.levels, groups, box, self.metric and self.metric(point.x)
-        )
+        return Subproblem(point.model, point.levels, groups, box, self.metric)
 
     def moved(self, point: Point, step: _Step, length: float = 1.0) -> Point:
         z = length * step.solution.step
@@ -178,6 +181,12 @@ class _Descent:
             self.blocked = min(self.blocked, abs(z).max())
         return trial
 
+    def shortened(self, point: Point, step: _Step) -> Point:
+        for length in _BACKTRACKS:
+            if (trial := self.moved(point, step, length)).merit < point.merit:
+                break
+        return trial
+
     def corrected(self, point: Point, step: _Step, damping: float) -> Point:
         """Take a step. Stretch it if it exceeds its promise, and correct it if it falls short."""
         trial, decrease = self.moved(point, step), step.solution.decrease
@@ -186,27 +195,38 @@ class _Descent:
                 break
             trial = further
         # A correction aims no lower than the step did. Its model holds only that far.
-        rises = step.solution.rises
-        for _ in range(_CORRECTIONS):
+        aims, before = None, np.inf
+        for left in range(_CORRECTIONS, 0, -1):
             shortfall = trial.merit - (point.merit - decrease)
             if not (1 - _GOOD) * decrease < shortfall < np.inf:
                 break
+            foreseen, before = shortfall * (shortfall / before) ** min(left, _FORESIGHT), shortfall
+            if (
+                _grade(1 - foreseen / decrease) == _grade(1 - shortfall / decrease)
+                and aims is not None
+            ):
+                break
+            if aims is None:
+                aims = np.maximum(point.levels + step.solution.rises, self.groups[FLOOR])
             groups = self.groups.copy()
-            groups[FLOOR] = np.minimum(
-                np.maximum(point.levels + rises, groups[FLOOR]), trial.levels
-            )
+            groups[FLOOR] = np.minimum(aims, trial.levels)
             firm = _CORRECTION_DAMPING * damping
             # After a wide miss, the step's Hessian is too stiff across the ridge to return to it.
             back = self.proposal(
                 trial, groups, step.hessian, firm, shortfall, anew=shortfall > _WIDE * decrease
             )
-            if back is None:
+            if back is None or back.solution.decrease < _WORTHWHILE * (shortfall - decrease):
                 break
             better = self.moved(trial, back)
             if not better.merit < trial.merit:
                 break
             trial, step = better, back
         return trial
+
+
+def _grade(share: float) -> int:
+    """Tell poor, fair and good steps apart by the share of their promise that they keep."""
+    return (share >= _POOR) + (share > _GOOD)
 
 
 def _next_damping(damping: float, share: float, solution: Solution) -> float:

@@ -10,17 +10,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import daqp
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
 from ..kernels.jit import Index, Real
-from ..kernels.subproblem import pose, stiffened
+from ..kernels.subproblem import solve_step, stiffened
 
 _LEAST_METRIC = 1e-5  # So much of the identity is added to a metric, which may be singular.
 _REFLECTED = 0.1  # The share of a negative curvature that is kept, with the other sign.
-# The solver's defaults are too coarse for the last steps, and for a Hessian that spans 16 decades.
-_SETTINGS = {"primal_tol": 1e-11, "zero_tol": 1e-15, "eps_prox": 0.0, "iter_limit": 2000}
 
 
 class Groups(NamedTuple):
@@ -63,7 +60,7 @@ class Solution(NamedTuple):
     decrease: float
     multipliers: Real
     rises: Real
-    gradient: Real  # Of the Lagrangian, but for its sign.
+    gradient: float  # The length of the Lagrangian's.
 
 
 class Subproblem:
@@ -82,20 +79,24 @@ class Subproblem:
         B = hessian
         if self.metric is not None:
             B, damping = hessian + damping * self.metric, damping * _LEAST_METRIC
-        model, size, count = self.model, len(hessian), len(hessian) + len(self.levels)
-        pieces = model.values, model.gradients, model.groups
-        matrices, limits, vectors = pose(
-            B, damping, model.slope, *pieces, self.levels, self.groups, self.box
+        values, gradients, owners, slope, _ = self.model
+        found, decrease, gradient = solve_step(
+            hessian,
+            B,
+            damping,
+            slope,
+            values,
+            gradients,
+            owners,
+            self.levels,
+            self.groups,
+            self.box,
         )
-        problem = matrices[:count], vectors[0], matrices[count:], limits[0], limits[1]
-        scaled, _, flag, info = daqp.solve(*problem, **_SETTINGS)
-        solution = scaled * vectors[1]
-        step = solution[:size]
-        decrease = -float(scaled.dot(vectors[0]) + step.dot(hessian.dot(step)) / 2)
-        if flag < 1 or not math.isfinite(decrease):
+        if not math.isfinite(decrease):
             return None
-        multipliers, gradient = np.maximum(info["lam"][count:], 0.0), B.dot(step) + damping * step
-        return Solution(step, decrease, multipliers, solution[size:], gradient)
+        size, count = len(B), len(B) + len(self.levels)
+        multipliers = found[count : count + len(values)]
+        return Solution(found[:size], decrease, multipliers, found[size:count], gradient)
 
     def hessian(self, multipliers: Real, across: float, damping: float) -> Real:
         """Return the Lagrangian's scaled Hessian, stiffer `across` the ridge, and made convex."""
