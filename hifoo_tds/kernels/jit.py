@@ -13,6 +13,8 @@ from .compilation.pipeline import register_inner
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Index = NDArray[np.int64]
+# A named tuple's `[:]`. Numba takes four times as long to call a kernel with the names.
+Fields = tuple[Any, ...]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

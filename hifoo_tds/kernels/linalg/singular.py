@@ -56,8 +56,8 @@ def _orthogonalize(W: Real, length: int) -> None:
     """Rotate the rows of W until they are orthogonal in their first `length` entries."""
     for _ in range(_SWEEPS):
         settled = True
-        for j in range(len(W)):
-            for k in range(j):
+        for k in range(len(W)):
+            for j in range(k + 1, len(W)):
                 a, b, product = pack(0.0), pack(0.0), pack(0.0j)
                 for i in range(length):
                     x, y = load(W, j, i), load(W, k, i)
@@ -72,9 +72,11 @@ def _orthogonalize(W: Real, length: int) -> None:
                 tangent = where_positive(excess, 1.0 / (half + reach), 0.0)
                 cosine = 1.0 / root(1.0 + tangent * tangent * overlap)
                 sine = cosine * tangent * product
+                # The longer row goes first, which saves sweeps (de Rijk).
                 for i in range(W.shape[1]):
                     x, y = load(W, j, i), load(W, k, i)
-                    store(W, j, i, cosine * x - conjugate(sine) * y)
-                    store(W, k, i, sine * x + cosine * y)
+                    x, y = cosine * x - conjugate(sine) * y, sine * x + cosine * y
+                    store(W, j, i, where_positive(half, x, y))
+                    store(W, k, i, where_positive(half, y, x))
         if settled:
             break

@@ -103,9 +103,15 @@ def interpolate(
     shares: Real,
     M: Real,
 ) -> None:
-    """Set `M` to the response at a block's frequencies. On a rough panel take the nearest node."""
-    lane = 0
+    """Set `M` to the response at a block's frequencies, but for negative ones.
+
+    On a rough panel the nearest node is taken.
+    """
+    lane, is_begun = 0, False
     while lane < LANES:
+        if block[lane, FREQUENCY] < 0.0:
+            lane += 1
+            continue
         panel, above = 0, len(edges) - 1
         while above - panel > 1:
             middle = (panel + above) // 2
@@ -134,7 +140,8 @@ def interpolate(
             lane += 1
         for i in range(M.shape[0]):
             for j in range(M.shape[1]):
-                entry = load(M, i, j) if first else pack(0.0j)
+                entry = load(M, i, j) if is_begun else pack(0.0j)
                 for q in range(len(nodes)):
                     entry = entry + real(load(shares, 0, q)) * values[panel, q, i, j]
                 store(M, i, j, entry)
+        is_begun = True

@@ -13,10 +13,13 @@ from .affine import AffineLoop
 from .cache import Cache
 from .high_frequency import limit_pieces
 from .recomputed import ExactGain
-from .singular_values import Expansion, singular_pieces
+from .singular_values import Expansion, singular_pieces, summed_products
 from .term import LEAST_NOISE, OUTSIDE, Evaluation, Pieces, Term, joined, lowest_peak
 
 _SHARE = 0.03  # Gains under this share of the norm are too low to matter within one step.
+# A peak's height errs by far less than the bend at which `choose_sites` takes it as located. So the
+# bend may be this multiple of a stage's tolerance.
+_BEND, _LEAST_BEND = 10.0, 1e-7
 _CANCELLED = 1e-9  # The share of the open loop's gain that the cache cannot tell from zero.
 _MOST_ENTRIES = 20_000  # A response with more entries would take gigabytes.
 
@@ -33,6 +36,8 @@ def gain_term(
 class CachedGain(Term):
     """Its pieces are the singular values at the peaks, on flat stretches and at infinity."""
 
+    bend = _LEAST_BEND
+
     def __init__(self, loop: AffineLoop, space: Parametrization, cache: Cache) -> None:
         super().__init__(space)
         self.loop, self.cache, self.response = loop, cache, cache.response
@@ -48,9 +53,9 @@ class CachedGain(Term):
         return not self.loop.base.max_delay
 
     def evaluate(self, theta: Real) -> Evaluation:
-        response, torus, entries = self.response, self.cache.torus, self.space.entries
-        arrays = workspace(response, theta.shape)
-        norm, sites, limits = survey(response, torus, arrays, theta, _SHARE)
+        torus, entries = self.cache.torus, self.space.entries
+        arrays = workspace(self.response, theta.shape)
+        norm, sites, limits = self.survey(arrays, theta, _SHARE)
 
         def pieces() -> Pieces:
             loop = self.expansion(arrays, theta, sites[0])
@@ -62,24 +67,35 @@ class CachedGain(Term):
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE
 
+    def survey(self, arrays: Workspace, theta: Real, share: float) -> tuple[float, Real, Real]:
+        """Return the norm, and the sites and limits where the gain reaches this share of it."""
+        return survey(self.response[:], self.cache.torus[:], arrays[:], theta, share, self.bend)
+
     def expansion(self, arrays: Workspace, theta: Real, w: Real) -> Expansion:
         """Return the loop at these frequencies, with all that its derivatives need."""
-        loop = Expansion(*loop_at(self.response, arrays, theta, w))
+        loop = Expansion(*loop_at(self.response[:], arrays[:], theta, w))
+        if self.response.ports:  # Their gain belongs to w and z, and not to the controller.
+            loop = loop.without_gain(self.response.ports, self.space.order)
         return loop.with_rates(self.response.shift + 1j * w) if self.space.moves_delays else loop
 
     def retimed(self, delays: Real) -> Term:
         return self.changed(response=self.response._replace(delays=delays))
 
+    def tracking(self, tolerance: float) -> Term:
+        return self.changed(bend=max(_LEAST_BEND, _BEND * tolerance))
+
     def metric(self, theta: Real) -> Real | None:
         arrays = workspace(self.response, theta.shape)
-        norm, sites, _ = survey(self.response, self.cache.torus, arrays, theta, _SHARE)
+        norm, sites, _ = self.survey(arrays, theta, _SHARE)
         _, L, R, _, factors = self.expansion(arrays, theta, sites[0])
         # The mean over the sites of |L d R|^2, in Frobenius's norm.
-        delay, row, column = self.space.entries.T
-        left = (L.conj().swapaxes(1, 2) @ L)[:, row][:, :, row]
-        right = (R.conj() @ R.swapaxes(1, 2))[:, column][:, :, column]
-        phases = factors.conj()[:, delay, None] * factors[:, None, delay]
-        return (phases * left * right).real.mean(axis=0) / max(norm, self.noise) ** 2
+        (delay, row, column), count = self.space.entries.T, len(L)
+        left, right = L.conj().swapaxes(1, 2) @ L, R.conj() @ R.swapaxes(1, 2)
+        table = summed_products(
+            factors.T.conj(), factors.T, left.transpose(1, 2, 0), right.transpose(1, 2, 0)
+        )
+        form = table[delay[:, None], delay, row[:, None], row, column[:, None], column]
+        return form / (count * max(norm, self.noise) ** 2)
 
     def resized(self, space: Parametrization) -> Term:
         loop = self.loop.resized(space.order)
@@ -91,7 +107,7 @@ class CachedGain(Term):
     def referenced(self, theta: Real) -> Term:
         response = self.cache.response._replace(delays=self.response.delays)
         arrays = workspace(response, theta.shape)
-        if survey(response, self.cache.torus, arrays, theta, _SHARE)[0] == np.inf:
+        if self.changed(response=response).survey(arrays, theta, _SHARE)[0] == np.inf:
             band = response.band[0], response.band[1]
             return ExactGain(self.loop, self.space, paper=False, shift=response.shift, band=band)
         return self.changed(response=response._replace(winding=arrays.winding.copy()))

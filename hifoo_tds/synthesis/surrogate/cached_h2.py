@@ -15,14 +15,13 @@ import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
 from ...kernels.sampled.response import workspace
-from ...kernels.sampled.survey import survey
 from ..structures.parametrization import Parametrization
 from .affine import AffineLoop
 from .cache import Cache
 from .cached_gain import CachedGain, gain_term
 from .quadrature import Rule
 from .recomputed import H2Quadrature
-from .singular_values import Expansion
+from .singular_values import Expansion, summed_products
 from .term import OUTSIDE, Evaluation, Pieces, Term
 
 _MOST_REFINEMENTS = 3  # Each makes an evaluation up to three times dearer.
@@ -54,9 +53,8 @@ class CachedH2(Term):
         return self.gain.is_exact
 
     def evaluate(self, theta: Real) -> Evaluation:
-        response = self.gain.response
-        arrays = workspace(response, theta.shape)
-        if survey(response, self.gain.cache.torus, arrays, theta, 1.0)[0] == np.inf:
+        arrays = workspace(self.gain.response, theta.shape)
+        if self.gain.survey(arrays, theta, 1.0)[0] == np.inf:
             return OUTSIDE
         batches = []
 
@@ -126,17 +124,9 @@ def _piece(transposed: Expansion, weights: Real, entries: Index, norm: float) ->
     def curvature(multipliers: Real) -> Real:
         t, a, b = delay[:, None], row[:, None], column[:, None]
         left, right = np.einsum("aip,cip->acp", L.conj(), L), np.einsum("jbp,jdp->bdp", R.conj(), R)
-        first = _summed(factors.conj(), factors * weights, left, right)
-        second = _summed(factors, factors * weights, G, Q)[t, delay, a, column, row, b]
+        first = summed_products(factors.conj(), factors * weights, left, right)
+        second = summed_products(factors, factors * weights, G, Q)[t, delay, a, column, row, b]
         H = first[t, delay, a, row, b, column] + second + second.T
         return multipliers[0] * (H - np.outer(slopes, slopes) / (norm or 1.0))
 
     return Pieces(np.array([norm]), slopes[None], curvature)
-
-
-def _summed(f: Complex, g: Complex, X: Complex, Y: Complex) -> Real:
-    """Return the real part of ``f[t] g[u] X[a, b] Y[c, d]``, summed over the last axis of each."""
-    count = f.shape[-1]
-    weighted = (f[:, None] * g)[:, :, None, None] * X
-    product = weighted.reshape(-1, count) @ Y.reshape(-1, count).T
-    return product.real.reshape(*weighted.shape[:-1], *Y.shape[:-1])

@@ -19,6 +19,14 @@ class Expansion(NamedTuple):
     Q: Complex
     factors: Complex
 
+    def without_gain(self, gain: float, order: int) -> Self:
+        """Divide the signals of the controller's states and equations by `gain`, in place."""
+        for part in self.L, self.Q:
+            part[:, :, :order] /= gain
+        for part in self.R, self.Q:
+            part[:, :order] /= gain
+        return self
+
     def with_rates(self, s: Complex) -> Self:
         """Append the factors' derivatives by their delays, given each site's s."""
         return self._replace(factors=np.hstack([self.factors, -s[:, None] * self.factors]))
@@ -39,3 +47,11 @@ def singular_pieces(
         return singular_curvature(L, R, Q, factors, U, S, V, entries, roles, axes, pieces, weights)
 
     return Pieces(values, gradients, curvature)
+
+
+def summed_products(f: Complex, g: Complex, X: Complex, Y: Complex) -> Real:
+    """Return the real part of ``f[t] g[u] X[a, b] Y[c, d]``, summed over the last axis of each."""
+    count = f.shape[-1]
+    weighted = (f[:, None] * g)[:, :, None, None] * X
+    product = weighted.reshape(-1, count) @ Y.reshape(-1, count).T
+    return product.real.reshape(*weighted.shape[:-1], *Y.shape[:-1])
