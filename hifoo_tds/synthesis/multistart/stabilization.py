@@ -22,13 +22,14 @@ def stabilized(problem: Problem, run: Run, effort: int, stop: Stop) -> Run:
     if not problem.abscissae:
         return replace(run, status=Status.RUNNING)
     if problem.reference is not None and problem.has_curvature:
-        merit = problem.plain_merit()
+        merit, spent = problem.plain_merit(), run.evaluations
         for x in _alternatives(problem, run):
-            run = replace(run, evaluations=run.evaluations + 1)
+            spent += 1
             if merit(x).merit < np.inf:
-                return replace(run, x=x, status=Status.RUNNING)
+                return replace(run, x=x, status=Status.RUNNING, evaluations=spent)
             if stop():
                 break
+        run = replace(run, evaluations=spent)
         if stop() or (run.origin is not None and _cost(problem) > _DEAR):
             return replace(run, status=Status.FAILED)
     return _with_lower_abscissa(problem, run, effort, stop)

@@ -33,6 +33,8 @@ def modal(matrix: Real, order: int) -> Real:
 
 def _diagonalized(A: Real) -> tuple[Real, Real]:
     """Return ``V^-1 A V`` and V. Every stage of a run needs them, so LAPACK is called directly."""
+    if len(A) == 1:
+        return A, np.ones((1, 1))
     real, imaginary, _, V, failed = dgeev(A, compute_vl=False)
     rising = np.hypot(real, imaginary).argsort(kind="stable")
     V, turns = V[:, rising], np.diag(np.maximum(imaginary[rising][:-1], 0.0), 1)
@@ -47,12 +49,11 @@ def without_each_mode(matrix: Real, order: int) -> Iterator[tuple[Real, int]]:
     matrix = modal(matrix, order)
     firsts = [i for i in range(order) if i == 0 or matrix[i, i - 1] == 0]
     for first, end in pairwise([*firsts, order]):
-        mode, kept = np.arange(first, end), np.r_[:first, end:order]
-        rows, columns = (np.r_[kept, order:size] for size in matrix.shape)
-        rest = matrix[np.ix_(rows, columns)]
-        yield rest, len(kept)
-        inverse = np.linalg.pinv(matrix[np.ix_(mode, mode)])
-        yield rest - matrix[np.ix_(rows, mode)] @ inverse @ matrix[np.ix_(mode, columns)], len(kept)
+        mode, kept = slice(first, end), order - (end - first)
+        rows = np.delete(matrix, mode, axis=0)
+        rest, drive = np.delete(rows, mode, axis=1), np.delete(matrix[mode], mode, axis=1)
+        yield rest, kept
+        yield rest - rows[:, mode] @ np.linalg.pinv(matrix[mode, mode]) @ drive, kept
 
 
 def tridiagonal(A: Real) -> Real:

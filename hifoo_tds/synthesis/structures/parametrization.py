@@ -123,6 +123,8 @@ class Parametrization(ABC):
 
     def scale(self, x: Real, w: float) -> Real:
         """Return how far each parameter must move from `x` to matter, if its bounds allow that."""
+        if not self.bounded:
+            return self.typical(x, w)
         room = (self.upper - self.lower) / 2
         return np.minimum(self.typical(x, w), np.where(room > 0, room, np.inf))
 
@@ -142,6 +144,8 @@ class Parametrization(ABC):
 
     def clipped(self, x: Real, margin: float = 0.0) -> Real:
         """Return the nearest parameters that lie `margin` units inside the bounds."""
+        if not self.bounded:
+            return x.copy()
         room = margin * np.minimum(self.unit, self.upper - self.lower)
         return np.clip(x, self.lower + room, self.upper - room)
 
@@ -160,6 +164,11 @@ class Entries(Parametrization):
     ) -> None:
         self.template, self.free = template, np.isnan(template)
         super().__init__(order, delays, lower[self.free], upper[self.free], scaling)
+        # What every start and stage would otherwise work out anew.
+        self._places = np.flatnonzero(self.free) % template[0].size
+        self._couplings = ~np.eye(order, dtype=bool)
+        is_joined = self.free[0, :order, order:].all() and self.free[0, order:, :order].all()
+        self._is_tidied = bool(order and is_joined and not self.bounded and len(delays) == 1)
         is_whole = order <= 1 and not self.bounded and len(delays) == 1 and self.free.all()
         self.has_factors = bool(is_whole and min(template.shape[1:]) > 1)
 
@@ -169,7 +178,9 @@ class Entries(Parametrization):
         return theta
 
     def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
-        k = self.order
+        if not (k := self.order):
+            gain = size * self.scaling.gain(w) / len(self.delays)
+            return rng.normal(size=self.template.shape)[self.free] * self._channels * gain
         poles = w * np.exp(rng.uniform(-1.5, 1.5, k))
         theta = rng.normal(size=self.template.shape) * self._sizes(poles, w) / len(self.delays)
         theta[:, k:] *= size
@@ -183,15 +194,15 @@ class Entries(Parametrization):
 
     def typical(self, x: Real | None, w: float) -> Real:
         if not (k := self.order):
-            return np.broadcast_to(self._sizes(np.zeros(0), w), self.template.shape)[self.free]
+            return self.scaling.gain(w) * self._channels
         rates = np.full(k, w) if x is None else abs(np.diagonal(self.theta(x)[0])[:k])
         sizes = self._sizes(np.maximum(rates, w / 5), w)
         # Coupling a slow mode to a fast one would shift it far, and to second order only. So the
         # couplings are kept near the slower rate, which keeps a near-integrator in place.
         rates = rates + 1e-3 * self.scaling.low
         slower, faster = np.minimum.outer(rates, rates), np.maximum.outer(rates, rates)
-        sizes[:k, :k] = np.where(np.eye(k), sizes[:k, :k], slower**0.75 * faster**0.25)
-        return np.broadcast_to(sizes, self.template.shape)[self.free]
+        np.copyto(sizes[:k, :k], slower**0.75 * faster**0.25, where=self._couplings)
+        return sizes.take(self._places)
 
     def fit(self, controller: Controller) -> Real:
         theta, fixed = stacked(controller, self.delays), ~self.free
@@ -203,13 +214,20 @@ class Entries(Parametrization):
 
     def tidied(self, x: Real, *, scaled: bool) -> Real:
         """Use modal coordinates, in which slow and fast states do not blur each other."""
-        k, theta = self.order, self.theta(x)
-        ties = ~self.free[0, :k, k:].all() or ~self.free[0, k:, :k].all()
-        if not k or ties or self.bounded or len(self.delays) > 1:
+        if not self._is_tidied:
             return x
-        sizes = self._sizes(np.full(k, self.scaling.middle), self.scaling.middle) if scaled else 1.0
-        clear = (modal(theta[0] / sizes, k) * sizes)[None]
-        return clear[self.free] if np.array_equal(self.theta(clear[self.free]), clear) else x
+        sizes = self._middle_sizes if scaled else 1.0
+        clear = (modal(self.theta(x)[0] / sizes, self.order) * sizes)[None]
+        return clear[self.free] if (self.theta(clear[self.free]) == clear).all() else x
+
+    @cached_property
+    def _channels(self) -> Real:
+        """The relative sizes of a static gain's free entries."""
+        return self.scaling.channels.take(self._places)
+
+    @cached_property
+    def _middle_sizes(self) -> Real:
+        return self._sizes(np.full(self.order, self.scaling.middle), self.scaling.middle)
 
     def _sizes(self, poles: Real, w: float) -> Real:
         """The entries' sizes in a balanced controller with these poles."""

@@ -85,12 +85,12 @@ class Scaling:
         last = np.flatnonzero(self.magnitudes >= least)[-1]
         return float(self.frequencies[min(last + 1, len(self.frequencies) - 1)])
 
-    @property
+    @cached_property
     def band(self) -> tuple[float, float]:
         """Where the loop most likely acts. A weight's poles often lie far from there."""
         return self.loop_low / 2, min(2 * self.loop_high, self.fastest)
 
-    @property
+    @cached_property
     def middle(self) -> float:
         return math.sqrt(math.prod(self.band))
 
