@@ -162,3 +162,28 @@ def random_pi_task(seed):
 
     level = best_pi(lambda z: G(z).ravel(), rate, bound, weight)[0]
     return load_rejection(G, bound, slowest, roll_off), level
+
+
+def random_gain_plant(seed, signals=(1, 4)):
+    """Return a plant like those of COMPleib, which some matrix of static gains stabilises.
+
+    Its rates span up to three decades. Half have no noise, which often puts the optimum at high
+    gain.
+    """
+    rng = np.random.default_rng([seed, 13])
+    n = int(rng.choice([4, 6, 8, 12, 20, 40]))
+    fewest, most = signals
+    nu, ny, nw, nz = rng.integers([fewest, max(fewest, 2), 1, 1], most + 1)
+    rates = 10 ** rng.uniform(0, rng.uniform(0, 3), n)
+    A = rng.normal(size=(n, n)) / np.sqrt(n)
+    A = rates[:, None] * (A - (np.linalg.eigvalsh(A + A.T).max() / 2 + 0.01) * np.eye(n))
+    B, C = rates[:, None] * rng.normal(size=(n, nu)), rng.normal(size=(ny, n))
+    return ht.Plant(
+        A=A - B @ rng.normal(size=(nu, ny)) @ C * rng.choice([0, 1 / n]),
+        B1=np.hstack([rng.normal(size=(n, nw)), np.zeros((n, ny))]),
+        B2=B,
+        C1=np.vstack([rng.normal(size=(nz, n)), np.zeros((nu, n))]),
+        C2=C,
+        D12=10 ** rng.uniform(-2, 0) * np.eye(nz + nu, nu, -nz),
+        D21=rng.choice([0, 0.1]) * np.eye(ny, nw + ny, nw),
+    )

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..kernels.jit import Real
 from ..optimize.subproblem import Groups, Model
+from .structures.factors import Factors
 from .structures.parametrization import Parametrization
-from .surrogate.term import Evaluation, Sum, constant, joined, weighted_sum
+from .surrogate.term import Evaluation, Sum, changed, constant, evaluator, joined
 
 # From a value to a level and its slope. A change of a level is a relative change of the value.
 Scale = Callable[[float], tuple[float, float]]
 
 _TINY = 1e-300  # A norm can be exactly zero.
-_NO_LEVELS = np.zeros(0)
 _OUT_OF_REACH = 0.7  # A group this far under its floor is left out of a step's model.
 
 
@@ -69,30 +69,34 @@ def excess(bound: float, unit: float) -> Scale:
 
 
 class Merit:
-    """Calling it with parameters gives a `Point`."""
+    """Calling it with `variables`, which at first are the parameters, gives a `Point`."""
 
     def __init__(
         self, space: Parametrization, groups: Sequence[Group], prices: Sequence[Price] = ()
     ) -> None:
         self.space, self.parts, self.prices = space, groups, prices
-        table = np.reshape([(g.weight, g.floor, g.rise) for g in groups], (-1, 3))
+        self.variables: Parametrization | Factors = space
+        self.evaluators = [[evaluator(pairs) for pairs in group.sums] for group in groups]
+        table = np.array([(g.weight, g.floor, g.rise) for g in groups]).reshape(-1, 3)
         self.groups = Groups(*table.T)
-        self.price_weights = np.reshape(
-            [p.weights for p in prices], (len(prices), len(space.moving))
+        self.price_weights = np.array([p.weights for p in prices]).reshape(
+            len(prices), len(space.moving)
         )
 
     def __call__(self, x: Real) -> Point:
         return Point(self, x)
 
+    def over(self, factors: Factors) -> Merit:
+        """Return the same function of theta, in its factors."""
+        return changed(self, variables=factors)
+
     def tracking(self, tolerance: float) -> Merit:
         """Return a quicker copy for one stage of one run; see `Term.tracking`."""
-        groups = [
-            group._replace(
-                sums=[[(c, t.tracking(tolerance)) for c, t in pairs] for pairs in group.sums]
-            )
+        evaluators = [
+            [evaluator([(c, t.tracking(tolerance)) for c, t in pairs]) for pairs in group.sums]
             for group in self.parts
         ]
-        return Merit(self.space, groups, self.prices)
+        return changed(self, evaluators=evaluators)
 
 
 class Point:
@@ -106,18 +110,19 @@ class Point:
         The part of the merit that is due to the goals.
     """
 
+    merit = level = np.inf
+    levels = np.zeros(0)
+    _model: Model | None = None
+
     def __init__(self, function: Merit, x: Real) -> None:
-        self.function, self.x, self.merit, self.level = function, x, np.inf, np.inf
-        self.levels = _NO_LEVELS
+        self.function, self.x = function, x
         self.values: list[float] = []
         self.evaluations: list[list[Evaluation]] = []
-        self._model: Model | None = None
-        theta, levels, goals, rest = function.space.theta(x), [], 0.0, 0.0
-        for group in function.parts:
+        theta, levels, goals, rest = function.variables.theta(x), [], 0.0, 0.0
+        for index, group in enumerate(function.parts):
             evaluations, top = [], -np.inf
-            for pairs in group.sums:
-                found = weighted_sum([(factor, term.evaluate(theta)) for factor, term in pairs])
-                if not found.value < np.inf:
+            for evaluate in function.evaluators[index]:
+                if not (found := evaluate(theta)).value < np.inf:
                     return
                 evaluations.append(found)
                 top = max(top, found.value)
@@ -128,13 +133,17 @@ class Point:
                 rest += group.weight * level
             else:
                 goals += group.weight * level
-        self.entries, self.rates = function.space.moving_part(theta), []
+        self.entries, self.rates = function.variables.moving_part(theta), []
         sums = function.price_weights.dot(self.entries * self.entries).tolist()
-        for price, squares in zip(function.prices, sums, strict=True):
-            charge, rate = price.scale(squares)
+        for index, price in enumerate(function.prices):
+            charge, rate = price.scale(sums[index])
             rest += charge
             self.rates.append(2 * rate)
         self.levels, self.level, self.merit = np.array(levels), goals, goals + rest
+
+    def of(self, function: Merit, x: Real) -> Point:
+        """Return this point as the one at `x` of a `function` in other variables."""
+        return changed(self, function=function, x=x, _model=None)
 
     def value(self, role: Role) -> float:
         """Return the value of the group with this role, or 0 if there is none."""
@@ -148,30 +157,34 @@ class Point:
         return self._model
 
     def _expanded(self) -> Model:
-        space, x = self.function.space, self.x  # The closure must not hold the point in a cycle.
-        parts, rows = [], []
-        for index, (group, top) in enumerate(zip(self.function.parts, self.values, strict=True)):
-            level, slope = group.scale(top)
-            if level > group.floor - _OUT_OF_REACH:
-                parts += [found.pieces() for found in self.evaluations[index]]
-                rows += [(index, level, slope, top)] * len(self.evaluations[index])
+        space, x = self.function.variables, self.x  # The closure must not hold the point.
+        parts, owners, lines = [], [], []
+        for index, group in enumerate(self.function.parts):
+            level, slope = group.scale(top := self.values[index])
+            for found in self.evaluations[index] if level > group.floor - _OUT_OF_REACH else ():
+                parts.append(found.pieces())
+                owners.append(index)
+                lines.append((level, slope, top))
         pieces = joined(parts) if parts else constant([], len(self.entries))
-        table = np.array(rows).reshape(-1, 4).repeat([len(part.values) for part in parts], axis=0)
-        slopes, jacobian = table[:, 2], space.jacobian(x)
-        stiffness = np.dot(self.rates, self.function.price_weights)
+        counts, jacobian = [len(part.values) for part in parts], space.jacobian(x)
+        levels, slopes, tops = (
+            lines[0] if len(lines) == 1 else np.array(lines).reshape(-1, 3).repeat(counts, 0).T
+        )
+        stiffness = np.array(self.rates).dot(self.function.price_weights)
         charge = stiffness * self.entries
 
         def curvature(multipliers: Real) -> Real:
             weights = multipliers * slopes
             H = (jacobian.dot(pieces.curvature(weights)) + jacobian * stiffness).dot(jacobian.T)
-            return (
-                H if space.linear else H + space.curvature(x, weights @ pieces.gradients + charge)
-            )
+            if not space.linear:
+                H += space.curvature(x, weights.dot(pieces.gradients) + charge)
+            return H
 
-        values = table[:, 1] + slopes * (pieces.values - table[:, 3])
-        gradients = pieces.gradients.dot(jacobian.T) * table[:, 2:3]
-        owners = table[:, 0].astype(np.int64)
-        return Model(values, gradients, owners, jacobian.dot(charge), curvature)
+        values = levels + slopes * (pieces.values - tops)
+        gradients = pieces.gradients.dot(jacobian.T)
+        np.multiply(gradients.T, slopes, out=gradients.T)
+        groups = np.array(owners, np.int64).repeat(counts)
+        return Model(values, gradients, groups, jacobian.dot(charge), curvature)
 
     @property
     def gradient(self) -> Real:
@@ -183,4 +196,4 @@ class Point:
             if level > group.floor:
                 pieces = max(found, key=lambda evaluation: evaluation.value).pieces()
                 total += group.weight * slope * pieces.gradients[pieces.values.argmax()]
-        return function.space.jacobian(self.x).dot(total)
+        return function.variables.jacobian(self.x).dot(total)

@@ -18,7 +18,7 @@ from .surrogate.affine import AffineLoop, barrier_loop
 from .surrogate.cached_gain import gain_term
 from .surrogate.recomputed import RightmostRoot
 from .surrogate.size import FrobeniusNorm
-from .surrogate.term import Sum, Term, weighted_sum
+from .surrogate.term import Sum, Term, evaluator
 
 _INSIDE = 3e-7  # Bounds are approached from this far inside, so that the checked values meet them.
 _NEGLIGIBLE_SIZE = 1e-3  # A smaller controller is as gentle as none.
@@ -167,7 +167,7 @@ class Problem:
     def _goal_terms(self) -> Iterator[Term]:
         return (term for pairs in self.terms for _, term in pairs)
 
-    @property
+    @cached_property
     def has_curvature(self) -> bool:
         """Whether SQP can be used."""
         return all(term.has_curvature for term in (*self._goal_terms(), *self.barriers))
@@ -177,7 +177,7 @@ class Problem:
         """Whether there are no delays, which are all that the fast evaluations approximate."""
         return all(term.is_exact for term in self._goal_terms())
 
-    @property
+    @cached_property
     def eigenproblem_size(self) -> int:
         """The size of the largest eigenvalue problem that an abscissa needs."""
         terms = [*self.abscissae, *self._goal_terms()]
@@ -193,7 +193,7 @@ class Problem:
         """Whether an evaluation takes microseconds, and SQP converges in a few steps."""
         return self.has_curvature and not self.has_tied_roots
 
-    @property
+    @cached_property
     def is_heavy(self) -> bool:
         """Whether a step is spent mostly in compiled code, where threads run side by side."""
         if not self.is_cheap:
@@ -201,7 +201,7 @@ class Problem:
         shapes = (np.add(P.D11.shape, P.D22.shape) for P in (goal.plant for goal in self.goals))
         return bool(max(map(math.prod, shapes)) > _HEAVY_RESPONSE)
 
-    @property
+    @cached_property
     def depends_on_realization(self) -> bool:
         return depends_on_realization(self.goals, self.controller_penalty)
 
@@ -219,19 +219,14 @@ class Problem:
         entries = self.space.moving_part(self.space.theta(x))
         return math.sqrt(self._size_weights @ entries**2)
 
-    @property
+    @cached_property
     def _size_weights(self) -> Real:
         return self.space.entry_sizes**-2.0 / max(1, len(self.space.moving))
 
     def values(self, x: Real) -> list[float]:
         """Return each goal's weighted value; -inf for one that has nothing to minimise."""
         theta = self.space.theta(x)
-        return [
-            weighted_sum([(c, term.evaluate(theta)) for c, term in pairs]).value
-            if pairs
-            else -np.inf
-            for pairs in self.terms
-        ]
+        return [evaluator(pairs)(theta).value if pairs else -np.inf for pairs in self.terms]
 
     def metric(self, x: Real) -> Real:
         """Return the form that measures a step by how much it changes the goals' responses."""

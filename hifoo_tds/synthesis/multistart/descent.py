@@ -9,11 +9,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ...optimize.factors import FactoredPoint, Factors
 from ...optimize.sqp import FIRST_DAMPING, Box, Iterate, sqp
 from ..goals import SearchOptions
 from ..merit import Merit, Point, Role
 from ..problem import Problem
+from ..structures.factors import Factors
 from .quasi_newton import bfgs_points, first_state
 from .runs import SURE, Run, Stage, Status, Stop
 from .stabilization import stabilized
@@ -27,6 +27,9 @@ _FAST, _FAST_SHARE = 0.1, 0.25
 # From this multiple of its typical size, a gain's steps are taken in its factors. A lower one does
 # better in its entries, in which an exact cancellation is a flat set.
 _HIGH_GAIN = 10.0
+# A static gain whose stage gained this much, and yet ended this damped, is usually on its way to
+# cancel the response. Steps that are measured by the response get there ten times sooner.
+_FALLING, _HELD = 0.3, 0.01
 _BFGS_EVALUATIONS = 4  # Plus one for each parameter: what BFGS may spend for one step of SQP.
 _BFGS_NOISE = 1e-3  # A line search gives up on gains under this share of the tolerance.
 
@@ -150,12 +153,20 @@ def _sqp_steps(
     """Descend in the parameters, or in the factors of a controller of high gain."""
     space, damping = problem.space, min(run.damping, FIRST_DAMPING)
     scale = space.scale(run.x, run.frequency)
-    if space.has_factors and not stage.natural and (abs(run.x) > _HIGH_GAIN * scale).any():
-        factors = Factors(merit, point, scale.reshape(space.pattern.shape[1:]))
-        steps = sqp(factors, factors.origin, merit.groups, factors.box, damping, stage.tolerance)
-        return (step._replace(point=cast(FactoredPoint, step.point).plain) for step in steps)
-    box, metric = Box(space.lower, space.upper, scale), problem.metric if stage.natural else None
-    return sqp(merit, point, merit.groups, box, damping, stage.tolerance, metric)
+    box = Box(space.lower, space.upper, scale)
+    if stage.natural or (run.gained > _FALLING and run.damping > _HELD and not space.order):
+        return sqp(merit, point, merit.groups, box, damping, stage.tolerance, problem.metric)
+    if not (space.has_factors and (abs(run.x) > _HIGH_GAIN * scale).any()):
+        return sqp(merit, point, merit.groups, box, damping, stage.tolerance)
+    factors = Factors(point.x, scale.reshape(space.pattern.shape[1:]))
+    factored, box = merit.over(factors), box._replace(scale=factors.scale)
+    origin = point.of(factored, factors.origin)
+    steps = sqp(factored, origin, merit.groups, box, damping, stage.tolerance)
+    return (Iterate(_in_entries(cast(Point, step.point), merit), *step[1:]) for step in steps)
+
+
+def _in_entries(point: Point, merit: Merit) -> Point:
+    return point.of(merit, point.entries)
 
 
 def _is_beaten(point: Point, promise: float, before: float, bar: float) -> bool:
