@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class DelayedMatrix:
         widths = [
             next(b.shape[1] for b in column if b is not None) for column in zip(*rows, strict=True)
         ]
-        top, left = np.cumsum([0, *heights]), np.cumsum([0, *widths])
+        top, left = [0, *accumulate(heights)], [0, *accumulate(widths)]
         shape = (int(top[-1]), int(left[-1]))
         return cls.of(
             (
@@ -154,11 +155,13 @@ def dense(matrix: Matrix) -> NDArray[np.float64]:
 
 
 def _is_nonzero(matrix: Matrix) -> bool:
-    return bool(matrix.count_nonzero() if sparse.issparse(matrix) else matrix.any())
+    return bool(
+        np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.count_nonzero()
+    )
 
 
 def _stored(matrix: Matrix) -> Matrix:
-    if sparse.issparse(matrix) and matrix.shape[0] * matrix.shape[1] >= SPARSE_FROM:
+    if matrix.shape[0] * matrix.shape[1] >= SPARSE_FROM and sparse.issparse(matrix):
         return sparse.csr_array(matrix, dtype=float, copy=True)
     copy = np.array(dense(matrix), dtype=float, order="C")
     copy.flags.writeable = False

@@ -47,16 +47,18 @@ def _limit(own: Settings) -> None:
             if (before := library.get_num_threads() or 1) > 1:
                 _shared[library.filepath] = before
                 library.set_num_threads(1)
-                if _setting_in_another_thread(library) != 1:
+                if _is_set_by_thread(library):
                     own[library.filepath] = _shared.pop(library.filepath)
 
 
-def _setting_in_another_thread(library: Any) -> int:
+@lru_cache(16)
+def _is_set_by_thread(library: Any) -> bool:
+    """Whether other threads do not see the limit that this one has just set."""
     seen = []
     thread = threading.Thread(target=lambda: seen.append(library.get_num_threads()))
     thread.start()
     thread.join()
-    return int(seen[0])
+    return bool(seen[0] != 1)
 
 
 def _restore(settings: Settings) -> None:

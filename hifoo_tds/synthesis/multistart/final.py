@@ -8,7 +8,7 @@ from ..problem import Regularization
 from .context import Context, Field
 from .descent import uses_sqp
 from .feedback import with_leader_checked
-from .halving import TWINS, after_stage
+from .halving import TWINS, after_stage, is_trusted
 from .record import Check
 from .runs import CONVERGED, Run, Stage, Status
 
@@ -43,9 +43,9 @@ def finished(field: Field, context: Context, *, full: bool) -> Field:
 
 
 def _is_foreseen(field: Field, context: Context) -> bool:
-    """Whether the search approximates nothing, or a check close to the leader has borne it out."""
+    """Whether the leader is trusted, or a check close to it has borne the search out."""
     leader = field.contenders[0]
-    return field.problem.is_exact or any(
+    return is_trusted(field) or any(
         np.allclose(run.x, leader.x, rtol=_CLOSE, atol=0.0)
         and np.isclose(checked.worst.value, leader.value, rtol=TWINS, atol=0.0)
         for checked, run, _ in context.record.candidates

@@ -21,6 +21,7 @@ ORDINARY_SIZE = 3.0  # In these stages it begins sooner, too: at this multiple o
 _CHECKED_STAGE = 1  # After it the first wave's leader is checked, so the caches learn early.
 _ROUGH_TOLERANCE = 3e-5  # Enough to tell the optima apart.
 _FINALISTS, _MOST_FINALISTS = 3, 5  # Of one wave of starts, and of all waves together.
+_FEW_STEPS = 20  # Of 260 leaders of ordinary size that settled so soon, none had been misled.
 TWINS = 1e-4  # Runs whose merits have settled this close together have found the same optimum.
 _MOST_HOPE = 0.3  # A run is credited with repeating its last stage's gain, up to this much.
 
@@ -39,10 +40,17 @@ def halved(field: Field, context: Context) -> Field:
         before = regularization
         if context.is_late:
             break
-        if number == _CHECKED_STAGE and is_first and not field.problem.is_exact:
+        if number == _CHECKED_STAGE and is_first and not is_trusted(field):
             field, _ = with_leader_checked(field, context, Check.PROVISIONAL)
         field = _survivors(field, max(_FINALISTS, round(share * entrants)))
     return field
+
+
+def is_trusted(field: Field) -> bool:
+    """Whether the fast terms are exact, or the leader is so plain that they will hardly mislead."""
+    problem, leader = field.problem, field.contenders[0]
+    is_quick = leader.status == Status.SETTLED and leader.iterations <= _FEW_STEPS
+    return problem.is_exact or (is_quick and problem.size(leader.x) < ORDINARY_SIZE)
 
 
 def with_wave(field: Field, runs: Sequence[Run], context: Context) -> Field:

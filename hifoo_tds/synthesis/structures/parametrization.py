@@ -173,6 +173,8 @@ class Entries(Parametrization):
         self.has_factors = bool(is_whole and min(template.shape[1:]) > 1)
 
     def theta(self, x: Real) -> Real:
+        if len(x) == self.template.size:
+            return np.array(x, float).reshape(self.template.shape)
         theta = self.template.copy()
         theta[self.free] = x
         return theta
