@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.special import lambertw
 
 import hifoo_tds as ht
@@ -135,3 +136,19 @@ def test_roots_without_delays_through_a_feedthrough():
     point = problem.instability()(np.array([0.5]))
     assert (point.merit, *point.gradient) == pytest.approx((2, 4))
     assert problem.instability()(np.array([1.0])).merit == np.inf
+
+
+@pytest.mark.parametrize("states", [6, 30])
+@pytest.mark.parametrize("kind", ["real", "pair", "twice", "at zero", "stiff"])
+def test_the_gradient_of_the_roots_right_of_a_line(states, kind):
+    # With A = V M V^-1, those roots' sum changes by the trace of V^-1 B dK C V on their block.
+    rng = np.random.default_rng(states)
+    block = {"pair": [[0.5, 2], [-2, 0.5]], "twice": np.eye(2), "at zero": np.zeros((2, 2))}
+    rates = np.geomspace(1, 1e7 if kind == "stiff" else 10, states - 2)
+    M = block_diag(block.get(kind, np.diag([0.3, 0.1])), np.diag(-rates))
+    V = np.eye(states) if kind == "at zero" else np.linalg.qr(rng.normal(size=M.shape))[0]
+    B, C = rng.normal(size=(states, 2)), rng.normal(size=(3, states))
+    modes = term_of(ht.Plant(A=V @ M @ V.T, B2=B, C2=C)).spectrum.modes
+    parts, gradient = modes.real_parts(np.zeros((1, 2, 3)), -0.5)
+    assert sum(parts) == pytest.approx(np.trace(M[:2, :2]), abs=1e-7)
+    assert gradient[0] == pytest.approx((C @ V[:, :2] @ V.T[:2] @ B).T, abs=1e-6)
