@@ -164,7 +164,7 @@ def random_pi_task(seed):
     return load_rejection(G, bound, slowest, roll_off), level
 
 
-def random_gain_plant(seed, signals=(1, 4)):
+def random_gain_plant(seed):
     """Return a plant like those of COMPleib, which some matrix of static gains stabilises.
 
     Its rates span up to three decades. Half have no noise, which often puts the optimum at high
@@ -172,8 +172,7 @@ def random_gain_plant(seed, signals=(1, 4)):
     """
     rng = np.random.default_rng([seed, 13])
     n = int(rng.choice([4, 6, 8, 12, 20, 40]))
-    fewest, most = signals
-    nu, ny, nw, nz = rng.integers([fewest, max(fewest, 2), 1, 1], most + 1)
+    nu, ny, nw, nz = rng.integers([1, 2, 1, 1], 5)
     rates = 10 ** rng.uniform(0, rng.uniform(0, 3), n)
     A = rng.normal(size=(n, n)) / np.sqrt(n)
     A = rates[:, None] * (A - (np.linalg.eigvalsh(A + A.T).max() / 2 + 0.01) * np.eye(n))

@@ -11,11 +11,16 @@ import pytest
 
 import hifoo_tds as ht
 from benchmarks import problems
+from tests.plants import cancellable_plant
 from tests.support import needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::hifoo_tds.AccuracyWarning")
 
 SEEDS, HELD_OUT = range(10), range(1, 200, 2)
+FAMILIES = {
+    "with delays": problems.random_delay_plant,
+    "static gains": lambda seed: (problems.random_gain_plant(seed), 0),
+}
 
 
 def designs(goals, seeds, options):
@@ -75,8 +80,9 @@ def test_pi_against_brute_force(benchmark, figure):
     assert ratios.max() <= 1.005
 
 
-def test_seeds_agree_on_random_delay_plants(benchmark, figure):
-    cases = map(problems.random_delay_plant, HELD_OUT)
+@pytest.mark.parametrize("draw", FAMILIES.values(), ids=FAMILIES)
+def test_seeds_agree_on_random_plants(benchmark, figure, draw):
+    cases = map(draw, HELD_OUT)
     rows = in_processes(benchmark, [(P, range(3), {"order": order}) for P, order in cases])
     found = levels(rows)
     agree = np.isfinite(found).all(axis=1) & (found.max(axis=1) <= 1.01 * found.min(axis=1))
@@ -85,6 +91,14 @@ def test_seeds_agree_on_random_delay_plants(benchmark, figure):
     }
     figure(f"{agree.sum()} of {len(agree)} agree within 1%; the others {others}; {summary(rows)}")
     assert agree.mean() >= 0.95
+
+
+def test_gains_that_cancel_the_response(benchmark, figure):
+    plants, gains = zip(*map(cancellable_plant, HELD_OUT[:30]), strict=True)
+    rows = in_processes(benchmark, [(plant, [0], {}) for plant in plants])
+    errors = [abs(r.controller.D - K).max() for (r,), K in zip(rows, gains, strict=True)]
+    figure(f"the gains are off by at most {max(errors):.0e}; {summary(rows)}")
+    assert max(errors) < 1e-4
 
 
 @needs_shared

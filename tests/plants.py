@@ -57,3 +57,14 @@ def heated_rod(n, *, dense=False, heating=0.0):
         D12=[[0], [0.2]],
         D21=[[0, 0.1]],
     )
+
+
+def cancellable_plant(seed):
+    """Return a plant with 9 to 64 gains, and the stabilising gain K that makes its norm zero."""
+    rng = np.random.default_rng([seed, 17])
+    n, (nu, ny) = int(rng.integers(8, 24)), rng.integers(3, 9, 2)
+    rates, A = 10 ** rng.uniform(-1, 2, (n, 1)), rng.normal(size=(n, n)) / np.sqrt(n)
+    A = rates * (A - (np.linalg.eigvalsh(A + A.T).max() / 2 + 0.01) * np.eye(n))
+    B, C = rates * rng.normal(size=(n, nu)), rng.normal(size=(ny, n))
+    K = rng.normal(size=(nu, ny)) * 10 ** rng.uniform(-1.5, -0.7)
+    return ht.Plant(A=A - B @ K @ C, B1=np.eye(n), B2=B, C1=-K @ C, C2=C, D12=np.eye(nu)), K

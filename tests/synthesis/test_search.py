@@ -6,7 +6,7 @@ import pytest
 import hifoo_tds as ht
 from benchmarks import problems
 from benchmarks.brute_force import best_pi
-from tests.plants import PAPER_LEVELS
+from tests.plants import PAPER_LEVELS, cancellable_plant
 from tests.support import SHARED, closed_response, example1, needs_shared
 
 s = ht.tf("s")
@@ -158,3 +158,11 @@ def test_scaled_restarts_find_an_optimum_at_high_gain():
     # Nine in ten random starts end at 4.249. HIFOO's best level is 4.0014.
     plant = ht.load_plant(SHARED / "compleib" / "HE2.mat")
     assert all(ht.design(plant, seed=seed).value < 4.0014 for seed in range(3))
+
+
+@pytest.mark.parametrize("seed", [4, 6, 10])
+def test_a_matrix_of_gains_that_cancels_the_response_is_found(seed):
+    plant, K = cancellable_plant(seed)
+    result = ht.design(plant)
+    assert result.converged
+    assert pytest.approx(K, abs=1e-4) == result.controller.D
