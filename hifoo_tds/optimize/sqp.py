@@ -28,7 +28,9 @@ _CORRECTION_DAMPING = 30.0  # So much more than the step's, that a correction on
 _WIDE = 10.0  # A step misses widely if it falls short by this many times its promise.
 _FORESIGHT = 3  # Corrections end unless so many more, at the last one's rate, would mend the step.
 _WORTHWHILE = 0.6  # A correction is tried if it promises this share of the way back to the start.
-_BACKTRACKS = (0.3, 0.1)  # A step that fails is tried again, at these shares of its length.
+# A step that fails is tried once more, at this share of its length. Shorter tries would use up a
+# stage's steps, so that good starts are dropped.
+_BACKTRACK = 0.35
 _AMPLE, _STRETCHES = 1.3, (2, 4, 8)  # A step that gains so much more than promised is stretched.
 _LONGEST = 3.0  # No step moves a variable by more than this many times its scale.
 _ACROSS, _MOST_ACROSS = 0.05, 1e4  # The curvature added across a ridge, times the last decrease.
@@ -137,7 +139,7 @@ class _Descent:
             share = (point.merit - trial.merit) / decrease
             damping = _next_damping(damping, share, step.solution)
             if share < 0:
-                trial = self.shortened(point, step)
+                trial = self.moved(point, step, _BACKTRACK)
                 damping *= _GROW if trial.merit > point.merit + decrease else 1.0
             if trial.merit < point.merit or promise <= tolerance or damping >= _MOST_DAMPING:
                 point = trial if trial.merit < point.merit else point
@@ -179,12 +181,6 @@ class _Descent:
         trial, self.evaluations = self.function(x), self.evaluations + 1
         if trial.merit == np.inf:
             self.blocked = min(self.blocked, abs(z).max())
-        return trial
-
-    def shortened(self, point: Point, step: _Step) -> Point:
-        for length in _BACKTRACKS:
-            if (trial := self.moved(point, step, length)).merit < point.merit:
-                break
         return trial
 
     def corrected(self, point: Point, step: _Step, damping: float) -> Point:
