@@ -23,17 +23,14 @@ FIRST_DAMPING = 0.3
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e9
 _GOOD, _POOR, _EXACT = 0.6, 0.2, 0.1  # Shares of the promised decrease, and an error in that share.
 _GROW, _SHRINK, _PLUNGE = 4.0, 5.0, 15.0  # The damping's factors after a poor, good and exact step.
-_CORRECTIONS = 6  # Of one step, at most.
+# Of one step, at most. To give up sooner saves a tenth of the work, but loses good starts.
+_CORRECTIONS = 6
 _CORRECTION_DAMPING = 30.0  # So much more than the step's, that a correction only turns back.
 _WIDE = 10.0  # A step misses widely if it falls short by this many times its promise.
-_FORESIGHT = 3  # Corrections end unless so many more, at the last one's rate, would mend the step.
-_WORTHWHILE = 0.6  # A correction is tried if it promises this share of the way back to the start.
-# A step that fails is tried once more, at this share of its length. Shorter tries would use up a
-# stage's steps, so that good starts are dropped.
-_BACKTRACK = 0.35
+_BACKTRACK = 0.35  # A step that fails is tried once more, at this share of its length.
 _AMPLE, _STRETCHES = 1.3, (2, 4, 8)  # A step that gains so much more than promised is stretched.
 _LONGEST = 3.0  # No step moves a variable by more than this many times its scale.
-_ACROSS, _MOST_ACROSS = 0.05, 1e4  # The curvature added across a ridge, times the last decrease.
+_ACROSS, _MOST_ACROSS = 0.1, 1e4  # The curvature added across a ridge, times the last decrease.
 _PLAIN_DAMPING = 0.1  # Stationarity is judged by the promise of a step damped no more than this.
 _ROUNDING = 1e-12  # A smaller decrease of the merit cannot be seen.
 
@@ -140,7 +137,6 @@ class _Descent:
             damping = _next_damping(damping, share, step.solution)
             if share < 0:
                 trial = self.moved(point, step, _BACKTRACK)
-                damping *= _GROW if trial.merit > point.merit + decrease else 1.0
             if trial.merit < point.merit or promise <= tolerance or damping >= _MOST_DAMPING:
                 point = trial if trial.merit < point.merit else point
                 yield Iterate(
@@ -191,38 +187,27 @@ class _Descent:
                 break
             trial = further
         # A correction aims no lower than the step did. Its model holds only that far.
-        aims, before = None, np.inf
-        for left in range(_CORRECTIONS, 0, -1):
+        rises = step.solution.rises
+        for _ in range(_CORRECTIONS):
             shortfall = trial.merit - (point.merit - decrease)
             if not (1 - _GOOD) * decrease < shortfall < np.inf:
                 break
-            foreseen, before = shortfall * (shortfall / before) ** min(left, _FORESIGHT), shortfall
-            if (
-                _grade(1 - foreseen / decrease) == _grade(1 - shortfall / decrease)
-                and aims is not None
-            ):
-                break
-            if aims is None:
-                aims = np.maximum(point.levels + step.solution.rises, self.groups[FLOOR])
             groups = self.groups.copy()
-            groups[FLOOR] = np.minimum(aims, trial.levels)
+            groups[FLOOR] = np.minimum(
+                np.maximum(point.levels + rises, groups[FLOOR]), trial.levels
+            )
             firm = _CORRECTION_DAMPING * damping
             # After a wide miss, the step's Hessian is too stiff across the ridge to return to it.
             back = self.proposal(
                 trial, groups, step.hessian, firm, shortfall, anew=shortfall > _WIDE * decrease
             )
-            if back is None or back.solution.decrease < _WORTHWHILE * (shortfall - decrease):
+            if back is None:
                 break
             better = self.moved(trial, back)
             if not better.merit < trial.merit:
                 break
             trial, step = better, back
         return trial
-
-
-def _grade(share: float) -> int:
-    """Tell poor, fair and good steps apart by the share of their promise that they keep."""
-    return (share >= _POOR) + (share > _GOOD)
 
 
 def _next_damping(damping: float, share: float, solution: Solution) -> float:
