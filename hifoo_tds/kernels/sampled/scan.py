@@ -53,13 +53,12 @@ def scan(response: Response, space: Workspace, theta: Real, sign: float, share: 
 
 @inner
 def choose_sites(
-    response: Response, space: Workspace, theta: Real, count: int, share: float, bend: float
+    response: Response, space: Workspace, theta: Real, count: int, share: float
 ) -> tuple[float, Real]:
     """Return the peak gain, and the sites where the gain reaches `share` of it.
 
     They are the peaks, both ends of the axis, and a few samples along each flat stretch. The first
-    row holds their frequencies, and the second their roles; see `derivatives`. A peak is located
-    once the second difference of the gains round it is under the share `bend` of its own.
+    row holds their frequencies, and the second their roles; see `derivatives`.
     """
     trace, chosen = space.trace, np.zeros((count, 3))  # Frequency, gain, and a peak's width.
     highest = 0
@@ -77,7 +76,7 @@ def choose_sites(
         if inside and (stands_out or i == highest):
             if not trace[i, ROUGH]:
                 width = trace[i + 1, FREQUENCY] - trace[i - 1, FREQUENCY]
-                w, gain = _zoom(response, space, theta, i, _CANDIDATE * sampled, bend)
+                w, gain = _zoom(response, space, theta, i, _CANDIDATE * sampled)
             if found and not chosen[found - 1, 2] and w < 1.1 * chosen[found - 1, 0]:
                 found -= int(chosen[found - 1, 1] < gain)
         elif inside:
@@ -104,7 +103,7 @@ def choose_sites(
 
 @inner
 def _zoom(
-    response: Response, space: Workspace, theta: Real, i: int, rival: float, least: float
+    response: Response, space: Workspace, theta: Real, i: int, rival: float
 ) -> tuple[float, float]:
     """Close in on the peak at sample `i` by parabolas, while it can still reach `rival`."""
     trace, block = space.trace, space.block
@@ -127,7 +126,7 @@ def _zoom(
         if abs(slope) < bend:
             centre, drop = block[middle, FREQUENCY] + spacing * slope / bend, bend
             reach = spacing * min(0.4, max(0.02, 3.0 * math.sqrt(bend / gain)))
-            if bend < least * gain:
+            if bend < 1e-7 * gain:
                 w, gain = centre, here + 0.5 * slope * slope / bend
                 break
         a, b = max(centre - reach, 0.0), centre + reach

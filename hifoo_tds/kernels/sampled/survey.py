@@ -22,7 +22,7 @@ _SAME = 1e-10  # A limit that tops the peak gain by less is that gain, at the la
 
 @kernel
 def survey(
-    cached: Fields, difference: Fields, arrays: Fields, theta: Real, share: float, bend: float
+    cached: Fields, difference: Fields, arrays: Fields, theta: Real, share: float
 ) -> tuple[float, Real, Real]:
     """Return the norm, which is inf if the loop is unstable, and where the gain is high.
 
@@ -36,7 +36,7 @@ def survey(
     count = scan(response, space, theta, leading_sign(terms, torus.n), share)
     if count == 0:
         return np.inf, limits, limits
-    peak, sites = choose_sites(response, space, theta, count, share, bend)
+    peak, sites = choose_sites(response, space, theta, count, share)
     limit = limit_gain(torus, terms, peak, limits)
     if response.band[1] < np.inf and limit < np.inf:
         limit = 0.0

@@ -17,9 +17,6 @@ from .singular_values import Expansion, singular_pieces, summed_products
 from .term import LEAST_NOISE, OUTSIDE, Evaluation, Pieces, Term, joined, lowest_peak
 
 _SHARE = 0.03  # Gains under this share of the norm are too low to matter within one step.
-# A peak's height errs by far less than the bend at which `choose_sites` takes it as located. So the
-# bend may be this multiple of a stage's tolerance.
-_BEND, _LEAST_BEND = 10.0, 1e-7
 _CANCELLED = 1e-9  # The share of the open loop's gain that the cache cannot tell from zero.
 _MOST_ENTRIES = 20_000  # A response with more entries would take gigabytes.
 
@@ -35,8 +32,6 @@ def gain_term(
 
 class CachedGain(Term):
     """Its pieces are the singular values at the peaks, on flat stretches and at infinity."""
-
-    bend = _LEAST_BEND
 
     def __init__(self, loop: AffineLoop, space: Parametrization, cache: Cache) -> None:
         super().__init__(space)
@@ -69,7 +64,7 @@ class CachedGain(Term):
 
     def survey(self, arrays: Workspace, theta: Real, share: float) -> tuple[float, Real, Real]:
         """Return the norm, and the sites and limits where the gain reaches this share of it."""
-        return survey(self.response[:], self.cache.torus[:], arrays[:], theta, share, self.bend)
+        return survey(self.response[:], self.cache.torus[:], arrays[:], theta, share)
 
     def expansion(self, arrays: Workspace, theta: Real, w: Real) -> Expansion:
         """Return the loop at these frequencies, with all that its derivatives need."""
@@ -80,9 +75,6 @@ class CachedGain(Term):
 
     def retimed(self, delays: Real) -> Term:
         return self.changed(response=self.response._replace(delays=delays))
-
-    def tracking(self, tolerance: float) -> Term:
-        return self.changed(bend=max(_LEAST_BEND, _BEND * tolerance))
 
     def metric(self, theta: Real) -> Real | None:
         arrays = workspace(self.response, theta.shape)
