@@ -1,9 +1,13 @@
 """A controller's matrix in its triangular factors."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from hifoo_tds.optimize.sqp import Box, sqp
 from hifoo_tds.synthesis.structures.factors import Factors
+from tests.optimize.pieces import function_of
 
 
 @pytest.mark.parametrize(
@@ -33,3 +37,20 @@ def test_the_singular_matrices_are_those_with_the_last_variable_at_zero():
     factors = Factors(rng.normal(size=9), np.ones((3, 3)))
     z = np.append(rng.normal(size=8), 0.0)
     assert np.linalg.matrix_rank(factors.theta(z)[0]) == 2
+
+
+def test_a_valley_of_singular_matrices_is_followed_to_its_end():
+    target = np.outer([30, 10], [10, 20]).ravel()
+    factors = Factors(np.outer([10.0, 1], [10, 10]).ravel(), np.ones((2, 2)))
+
+    def pieces(z):
+        # The imaginary part carries the complex step by which `function_of` differentiates.
+        x = factors.theta(z.real).ravel()
+        x = x + 1j * z.imag @ factors.jacobian(z.real) if np.iscomplexobj(z) else x
+        distance = (x - target) @ (x - target) / 1e6
+        return [distance + sign * (x[0] * x[3] - x[1] * x[2]) for sign in (1, -1)]
+
+    function, groups = function_of(pieces, [0, 0])
+    box = Box(np.full(4, -np.inf), np.full(4, np.inf), factors.scale)
+    steps = list(islice(sqp(function, function(factors.origin), groups, box, 1.0, 1e-13), 40))
+    assert factors.theta(steps[-1].point.x).ravel() == pytest.approx(target, rel=1e-3)

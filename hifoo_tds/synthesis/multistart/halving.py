@@ -21,7 +21,7 @@ ORDINARY_SIZE = 3.0  # In these stages it begins sooner, too: at this multiple o
 _CHECKED_STAGE = 1  # After it the first wave's leader is checked, so the caches learn early.
 _ROUGH_TOLERANCE = 3e-5  # Enough to tell the optima apart.
 _FINALISTS, _MOST_FINALISTS = 3, 5  # Of one wave of starts, and of all waves together.
-_FEW_STEPS = 20  # Of 260 leaders of ordinary size that settled so soon, none had been misled.
+_FEW_STEPS = 20  # Of 258 leaders of ordinary size that settled so soon, none had been misled.
 TWINS = 1e-4  # Runs whose merits have settled this close together have found the same optimum.
 _MOST_HOPE = 0.3  # A run is credited with repeating its last stage's gain, up to this much.
 
