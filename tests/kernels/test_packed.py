@@ -41,6 +41,15 @@ def test_norms_match_lapack(shape):
     assert unpacked(out).ravel() == pytest.approx(expected, rel=1e-11, abs=1e-149)
 
 
+@pytest.mark.parametrize("size", [1, 2])
+def test_the_highest_of_uncoupled_blocks_is_found_wherever_it_is(size):
+    heights = 1 + 9 * np.eye(LANES)
+    T = np.array([np.kron(np.diag(row), np.ones((size, size))) for row in heights])
+    out = packs(1, 1)
+    norms(packed(T), packs(len(T[0]) + 1, len(T[0]) + 1), out)
+    assert unpacked(out).ravel() == pytest.approx(10 * size, rel=1e-11)
+
+
 @pytest.mark.parametrize("n", [1, 2, 6])
 def test_each_lane_pivots_for_itself(n):
     W = random(n, n + 2)

@@ -25,6 +25,15 @@ def process():
     return ht.augw(ht.exp(-2 * s) / (5 * s + 1), (s / 2 + 0.2) / (s + 1e-3), 0.1)
 
 
+@pytest.mark.parametrize("strongest", range(3))
+def test_the_strongest_of_three_uncoupled_loops_sets_the_level(strongest):
+    # With u = -k x, a loop's norm is b hypot(1, k) / (1 + k), which is least for k = 1.
+    unit, b = np.eye(3), np.roll([5, 2, 1], strongest)
+    plant = ht.Plant(A=-unit, B1=b * unit, B2=unit, C1=np.eye(6, 3), D12=np.eye(6, 3, -3), C2=unit)
+    result = ht.design(plant, structure=ht.Decentralized([(1, 1)] * 3))
+    assert result.value == pytest.approx(5 / np.sqrt(2), rel=1e-6)
+
+
 def test_fixed_entries_stay():
     result = ht.design(two_loops(), structure=ht.Pattern(D=[[-0.5, 0], [0, FREE]]))
     assert pytest.approx(np.diag([-0.5, -1]), rel=1e-4, abs=0) == result.controller.D

@@ -16,7 +16,7 @@ from .lanes import (
 )
 
 _PIVOT_SQUARES = 16.0  # A swap costs all eight lanes, so only a pivot 4 times as large gets one.
-_NONZERO = 1e-100  # A lane cannot branch round a division by zero, so this is added instead.
+_NONZERO = 1e-50  # A lane cannot branch round a division by zero, so this is added instead.
 _CONVERGED = 1e-13  # The relative step at which Laguerre's iteration ends.
 
 
@@ -83,11 +83,11 @@ def norm_packed(T: Real, G: Real, floor: float) -> Pack:
 
     # Householder's reduction of the lower triangle. Column c holds v, and row k holds beta G v.
     for c in range(k - 1):
-        squares = pack(_NONZERO)
-        for i in range(c + 1, k):
+        head = load(G, c + 1, c) + _NONZERO
+        squares = square(head)
+        for i in range(c + 2, k):
             squares = squares + square(load(G, i, c))
         if c < k - 2:
-            head = load(G, c + 1, c) + _NONZERO
             length, first = root(squares), root(square(head))
             store(G, c + 1, c, head * (1.0 + length / first))
             beta, overlap = 1.0 / (length * (length + first)), pack(0.0)
