@@ -50,3 +50,10 @@ def test_repeated_and_zero_singular_values(values):
 
 def test_zero_and_empty_matrices():
     assert norm(np.zeros((3, 3), complex)) == norm(np.zeros((0, 3), complex)) == 0
+
+
+@pytest.mark.parametrize("size", [3, 5, 12])
+@pytest.mark.parametrize("gap", [1e-7, 1e-8, 1e-9, 1e-11])
+def test_the_largest_of_singular_values_that_nearly_tie(size, gap):
+    U, V = (np.linalg.qr(random(size, size, seed=seed))[0] for seed in (1, 2))
+    assert norm(U * (1 - gap * np.arange(size)) @ V) == pytest.approx(1, abs=1e-14)

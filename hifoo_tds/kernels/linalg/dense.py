@@ -7,6 +7,9 @@ import numpy as np
 from ..jit import Complex, inner
 
 ABOVE_TRACE = 1.0 + 1e-15  # No eigenvalue of a Gram matrix of unit trace is higher, even rounded.
+# Where all eigenvalues nearly tie, their spread is lost in rounding. This factor overstates it, so
+# that Laguerre's step falls short of the largest.
+CAUTIOUS = 1.0 - 1e-13
 _CONVERGED = 4e-16  # A relative step of two roundings.
 
 
@@ -128,7 +131,8 @@ def _largest_eigenvalue(G: Complex, k: int) -> float:
             slope = (1.0 + coupling * slope) * inverse
             first += slope
             second += slope * slope - bend
-        step = k / (first + math.sqrt(max(0.0, (k - 1) * (k * second - first * first))))
+        spread = (k - 1) * (k * second - CAUTIOUS * first * first)
+        step = k / (first + math.sqrt(max(0.0, spread)))
         x -= step
         if step <= _CONVERGED * x:
             break
