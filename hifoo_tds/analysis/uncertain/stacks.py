@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...kernels.jit import Complex, Real
-from ...kernels.linalg.singular import decomposed
+from ...kernels.linalg.singular import largest_singular_values
 from ..bounds.cancellation import check_cancelled
 
 _BATCH_ENTRIES = 2**17  # One batch should stay in the cache.
@@ -26,10 +26,10 @@ def norms(matrices: Complex) -> Real:
     *stack, rows, columns = matrices.shape
     if min(rows, columns) <= 1:
         return frobenius(matrices)
-    tall = matrices if rows >= columns else matrices.swapaxes(-1, -2)
     finite = np.isfinite(size := frobenius(matrices))
-    tall = np.where(finite[..., None, None], tall, 0j).reshape(-1, *tall.shape[-2:])
-    return np.where(finite, decomposed(np.ascontiguousarray(tall))[1][:, 0].reshape(stack), size)
+    flat = np.where(finite[..., None, None], matrices, 0j).reshape(-1, rows, columns)
+    found = largest_singular_values(np.ascontiguousarray(flat))
+    return np.where(finite, found.reshape(stack), size)
 
 
 def summed(factors: np.ndarray, terms: Real) -> np.ndarray:

@@ -1,82 +1,213 @@
-"""The singular value decompositions of many small matrices, by one-sided Jacobi rotations.
+"""The singular values and vectors of eight small matrices at once; see `lanes`.
 
-A step of the search needs up to a hundred. Eight at a time, they take a tenth of LAPACK's time.
+They come from the Gram matrix, which blurs only singular values that are too low to matter.
 """
-
-import math
 
 import numpy as np
 
 from ..jit import Complex, Real, inner, kernel
-from .lanes import LANES, any_positive, conjugate, load, pack, root, square, store, where_positive
+from .dense import ABOVE_TRACE, CAUTIOUS
+from .lanes import (
+    LANES,
+    Pack,
+    any_positive,
+    conjugate,
+    load,
+    pack,
+    real,
+    root,
+    square,
+    store,
+    where_positive,
+)
+from .packed import put
 
-_SWEEPS = 30  # Five or six suffice, unless the matrix is not finite.
-_ORTHOGONAL = 1e-28  # The squared cosine between two columns that need no rotation.
-_NEARLY = 1e-14  # Convergence is quadratic, so a sweep that meets no larger one is the last.
+_NONZERO = 1e-50  # A lane cannot branch round a division by zero, so this is added instead.
+_CONVERGED = 1e-13  # The relative step at which Laguerre's iteration ends.
+_DEFLATED = 1e-15  # Beside a trace of 1, a smaller off-diagonal entry is taken for zero.
+_MOST_SHIFTS = 30  # For one eigenvalue. Two or three suffice.
 
 
 @kernel
-def decomposed(T: Complex) -> tuple[Complex, Real, Complex]:
-    """Return U, the descending S and V with ``T V = U diag(S)``, for a stack of tall matrices."""
-    count, rows, columns = T.shape
-    U, S = np.zeros((count, rows, columns), np.complex128), np.zeros((count, columns))
-    V = np.zeros((count, columns, columns), np.complex128)
-    W = np.zeros((columns, rows + columns, 2 * LANES))  # Each row: a column of T V, and of V.
-    squares = np.zeros(columns)
-    for p in range(count):
-        lane = p % LANES
-        if lane == 0:
-            for j in range(columns):
-                for i in range(rows + columns):
-                    store(W, j, i, 1.0 if i - rows == j else 0.0)
-                    for other in range(min(LANES, count - p) if i < rows else 0):
-                        entry = T[p + other, i, j]
-                        W[j, i, other], W[j, i, LANES + other] = entry.real, entry.imag
-            _orthogonalize(W, rows)
-
-        for j in range(columns):
-            squares[j] = 0.0
-            for i in range(rows):
-                squares[j] += W[j, i, lane] ** 2 + W[j, i, LANES + lane] ** 2
-        for j in range(columns):
-            place = 0
-            for k in range(columns):
-                place += squares[k] > squares[j] or (squares[k] == squares[j] and k < j)
-            S[p, place] = math.sqrt(squares[j])
-            scale = 1.0 / S[p, place] if squares[j] else 0.0
-            for i in range(rows):
-                U[p, i, place] = complex(scale * W[j, i, lane], scale * W[j, i, LANES + lane])
-            for i in range(columns):
-                V[p, i, place] = complex(W[j, rows + i, lane], W[j, rows + i, LANES + lane])
-    return U, S, V
+def largest_singular_values(stack: Complex) -> Real:
+    """Return the 2-norm of each matrix."""
+    count, p, m = stack.shape
+    T, G = np.zeros((p, m, 2 * LANES)), np.zeros((min(p, m) + 1, min(p, m) + 1, 2 * LANES))
+    norms = np.zeros(count)
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        for lane in range(lanes):
+            for i in range(p):
+                for j in range(m):
+                    put(T, i, j, lane, stack[first + lane, i, j])
+        store(G, 0, 0, norm_packed(T, G, 0.0))
+        for lane in range(lanes):
+            norms[first + lane] = G[0, 0, lane]
+    return norms
 
 
 @inner
-def _orthogonalize(W: Real, length: int) -> None:
-    """Rotate the rows of W until they are orthogonal in their first `length` entries."""
-    for _ in range(_SWEEPS):
-        settled = True
-        for k in range(len(W)):
-            for j in range(k + 1, len(W)):
-                a, b, product = pack(0.0), pack(0.0), pack(0.0j)
-                for i in range(length):
-                    x, y = load(W, j, i), load(W, k, i)
-                    a, b, product = a + square(x), b + square(y), product + conjugate(x) * y
-                overlap, size = square(product), a * b + _ORTHOGONAL * (a + b) * (a + b)
-                excess = overlap - _ORTHOGONAL * size
-                if not any_positive(excess):
-                    continue
-                settled = settled and not any_positive(overlap - _NEARLY * size)
-                half = 0.5 * (b - a)
-                reach = where_positive(half, 1.0, -1.0) * root(half * half + overlap)
-                tangent = where_positive(excess, 1.0 / (half + reach), 0.0)
-                cosine = 1.0 / root(1.0 + tangent * tangent * overlap)
-                sine = cosine * tangent * product
-                # The longer row goes first, which saves sweeps (de Rijk).
-                for i in range(W.shape[1]):
-                    x, y = load(W, j, i), load(W, k, i)
-                    x, y = cosine * x - conjugate(sine) * y, sine * x + cosine * y
-                    store(W, j, i, where_positive(half, x, y))
-                    store(W, k, i, where_positive(half, y, x))
-        if settled:
+def norm_packed(T: Real, G: Real, floor: float) -> Pack:
+    """Return the 2-norms; or the Frobenius norms, if even those are all under `floor`.
+
+    The work array `G` is square and longer than the shorter side of `T`.
+    """
+    p, m = T.shape[0], T.shape[1]
+    k, trace = min(p, m), _squares(T, p, m)
+    if k <= 1 or not any_positive(trace - floor * floor):
+        return root(trace)
+
+    _gram(T, p, m, 1.0 / trace, G)
+    if k == 2:
+        gap = 0.5 * real(load(G, 0, 0) - load(G, 1, 1))
+        return root(trace * (0.5 + root(gap * gap + square(load(G, 1, 0)))))
+
+    _tridiagonalize(G, k)
+    # Laguerre's iteration descends from the trace to the largest eigenvalue.
+    x = pack(ABOVE_TRACE)
+    for _ in range(60):
+        inverse = slope = bend = first = second = pack(0.0)
+        above = pack(1.0)
+        for i in range(k):
+            coupling = real(load(G, max(i - 1, 0), i)) * inverse
+            pivot = x - real(load(G, i, i)) - coupling
+            above, inverse = where_positive(pivot, above, 0.0), 1.0 / pivot
+            bend = coupling * (bend - 2.0 * slope * slope) * inverse
+            slope = (1.0 + coupling * slope) * inverse
+            first, second = first + slope, second + slope * slope - bend
+        spread = (k - 1.0) * (k * second - CAUTIOUS * first * first)
+        step = where_positive(above, k / (first + root(where_positive(spread, spread, 0.0))), 0.0)
+        x = x - step
+        if not any_positive(step - _CONVERGED * x):
             break
+    return root(trace * x)
+
+
+@inner
+def right_vectors(T: Real, p: int, V: Real, G: Real) -> None:
+    """Set the rows of V to the right singular vectors of ``T[:p, :len(V)]``, in no order.
+
+    That matrix must be tall. G is as for `norm_packed`. A singular value that is 1e-7 of the
+    largest, or less, is not told from zero.
+    """
+    k = len(V)
+    _gram(T, p, k, 1.0 / _squares(T, p, k), G)
+    _tridiagonalize(G, k)
+    _reflections(G, V)
+    for last in range(k - 1, 0, -1):
+        for _ in range(_MOST_SHIFTS):
+            if not any_positive(square(load(G, last - 1, last)) - _DEFLATED**2):
+                break
+            _qr_step(G, last, V)
+
+
+@inner
+def _squares(T: Real, p: int, m: int) -> Pack:
+    """Return the squared Frobenius norms of ``T[:p, :m]``. They are never quite zero."""
+    total = pack(1e-300)
+    for i in range(p):
+        for j in range(m):
+            total = total + square(load(T, i, j))
+    return total
+
+
+@inner
+def _gram(T: Real, p: int, m: int, scale: Pack, G: Real) -> None:
+    """Set the lower triangle of G to `scale` times the smaller Gram matrix of ``T[:p, :m]``."""
+    for i in range(min(p, m)):
+        for j in range(i + 1):
+            total = pack(0.0j)
+            if m <= p:
+                for r in range(p):
+                    total = total + conjugate(load(T, r, i)) * load(T, r, j)
+            else:
+                for r in range(m):
+                    total = total + conjugate(load(T, i, r)) * load(T, j, r)
+            store(G, i, j, total * scale)
+
+
+@inner
+def _tridiagonalize(G: Real, k: int) -> None:
+    """Reduce the Hermitian ``G[:k, :k]`` of unit trace, given by its lower triangle.
+
+    The result is its diagonal, with the squared moduli of the off-diagonal above that. Below it,
+    each column holds the vector v of a Householder reflection. Row k is work space.
+    """
+    for c in range(k - 1):
+        head = load(G, c + 1, c) + _NONZERO
+        squares = square(head)
+        for i in range(c + 2, k):
+            squares = squares + square(load(G, i, c))
+        store(G, c, c + 1, squares)
+        if c == k - 2:  # The last reflection only changes a sign.
+            store(G, c + 1, c, 2.0 * head)
+            break
+        length, first = root(squares), root(square(head))
+        store(G, c + 1, c, head * (1.0 + length / first))
+        beta, overlap = 1.0 / (length * (length + first)), pack(0.0)
+        for i in range(c + 1, k):
+            total = pack(0.0j)
+            for j in range(c + 1, i + 1):
+                total = total + load(G, i, j) * load(G, j, c)
+            for j in range(i + 1, k):
+                total = total + conjugate(load(G, j, i)) * load(G, j, c)
+            store(G, k, i, total * beta)
+            overlap = overlap + real(conjugate(load(G, i, c)) * total)
+        for i in range(c + 1, k):
+            v = load(G, i, c)
+            w = load(G, k, i) - v * (0.5 * beta * beta * overlap)
+            store(G, k, i, w)
+            for j in range(c + 1, i + 1):
+                change = v * conjugate(load(G, k, j)) + w * conjugate(load(G, j, c))
+                store(G, i, j, load(G, i, j) - change)
+
+
+@inner
+def _reflections(G: Real, V: Real) -> None:
+    """Set the rows of V to the basis in which the reduced G is real, and G to its entries there."""
+    k, phase = len(V), pack(1.0 + 0.0j)
+    for j in range(k):
+        if j:
+            head = load(G, j, j - 1)
+            phase = phase * head / root(square(head))
+        for i in range(k):
+            store(V, j, i, phase * (1.0 if i == j else 0.0))
+    for c in range(k - 2, -1, -1):
+        length = root(real(load(G, c, c + 1)))
+        beta = 1.0 / (length * root(square(load(G, c + 1, c))))
+        store(G, c, c + 1, 0.0 - length)
+        for j in range(c + 1, k):
+            overlap = pack(0.0j)
+            for i in range(c + 1, k):
+                overlap = overlap + conjugate(load(G, i, c)) * load(V, j, i)
+            overlap = overlap * beta
+            for i in range(c + 1, k):
+                store(V, j, i, load(V, j, i) - overlap * load(G, i, c))
+
+
+@inner
+def _qr_step(G: Real, last: int, V: Real) -> None:
+    """Take a step with Wilkinson's shift on the real tridiagonal G, up to the row `last`.
+
+    The shift is explicit, as an implicit one would be lost in a lane whose matrix has split.
+    """
+    corner, coupling = real(load(G, last, last)), square(load(G, last - 1, last))
+    half = 0.5 * (real(load(G, last - 1, last - 1)) - corner)
+    reach = where_positive(half, 1.0, -1.0) * root(half * half + coupling + _NONZERO)
+    shift = corner - coupling / (half + reach)
+    cosine, sine, pivot = pack(1.0), pack(0.0), real(load(G, 0, 0)) - shift
+    for i in range(last):
+        below, diagonal = real(load(G, i, i + 1)) + _NONZERO, real(load(G, i + 1, i + 1)) - shift
+        length = root(pivot * pivot + below * below)
+        if i:
+            store(G, i - 1, i, sine * length)
+        beside, here, inverse = cosine * below, cosine * pivot, 1.0 / length
+        cosine, sine = pivot * inverse, below * inverse
+        store(G, i, i, shift + here + sine * (cosine * beside + sine * diagonal))
+        pivot = cosine * diagonal - sine * beside
+        for j in range(len(V)):
+            x, y = load(V, i, j), load(V, i + 1, j)
+            store(V, i, j, cosine * x + sine * y)
+            store(V, i + 1, j, cosine * y - sine * x)
+    store(G, last - 1, last, sine * pivot)
+    store(G, last, last, shift + cosine * pivot)

@@ -17,7 +17,8 @@ import numpy as np
 
 from ..jit import Real, inner
 from ..linalg.lanes import LANES, load, pack, store
-from ..linalg.packed import norm_packed, solve_packed
+from ..linalg.packed import solve_packed
+from ..linalg.singular import norm_packed
 from .response import COSINE, FREQUENCY, GAIN, ROUGH, SINE, Response, Workspace, interpolate
 
 OFF_GRID = -1

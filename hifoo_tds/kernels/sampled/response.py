@@ -13,6 +13,7 @@ from ..linalg.lanes import LANES, load, pack, packs, real, store
 EXTRA = 2000  # Samples that one scan may add to the grid.
 # What is known of a sample. The last is 0, or on a rough panel the frequency that M is from.
 FREQUENCY, GAIN, COSINE, SINE, ROUGH = range(5)
+UNUSED = -1.0  # The frequency of a lane that is not to be interpolated.
 
 
 class Response(NamedTuple):
@@ -103,13 +104,13 @@ def interpolate(
     shares: Real,
     M: Real,
 ) -> None:
-    """Set `M` to the response at a block's frequencies, but for negative ones.
+    """Set `M` to the response at a block's frequencies.
 
     On a rough panel the nearest node is taken.
     """
     lane, is_begun = 0, False
     while lane < LANES:
-        if block[lane, FREQUENCY] < 0.0:
+        if block[lane, FREQUENCY] == UNUSED:
             lane += 1
             continue
         panel, above = 0, len(edges) - 1

@@ -89,15 +89,15 @@ def choose_sites(
         chosen[found, 0], chosen[found, 1], chosen[found, 2] = w, gain, width
         peak, found, last, peaks = max(peak, gain), found + 1, i, peaks + (width > 0.0)
 
-    sites, flank = np.zeros((2, found + 2 * peaks)), found
+    sites, p = np.zeros((2, found + 2 * peaks)), 0
     for i in range(found):
         w, width = chosen[i, 0], chosen[i, 2]
-        sites[0, i] = w
-        if width > 0.0:
+        sites[0, p], p = w, p + 1
+        if width > 0.0:  # The flanks come next, so that one interpolation serves all three.
             offset = FLANK * min(width, w)
-            sites[0, flank], sites[0, flank + 1] = w - offset, w + offset
-            sites[1, i], sites[1, flank], sites[1, flank + 1] = flank, IS_FLANK, IS_FLANK
-            flank += 2
+            sites[0, p], sites[0, p + 1] = w - offset, w + offset
+            sites[1, p - 1], sites[1, p], sites[1, p + 1] = p, IS_FLANK, IS_FLANK
+            p += 2
     return peak, sites
 
 

@@ -10,10 +10,11 @@ inputs, and Q from the first to the second.
 
 import numpy as np
 
-from ..jit import Complex, Fields, Real, inner, kernel
-from ..linalg.lanes import LANES
-from .closure import close_block, delay_factor
-from .response import FREQUENCY, GAIN, ROUGH, Response, Workspace, interpolate
+from ..jit import Complex, Fields, Index, Real, inner, kernel
+from ..linalg.lanes import LANES, load, store
+from ..linalg.packed import get, put
+from .closure import OFF_GRID, close_block, delay_factor
+from .response import FREQUENCY, ROUGH, UNUSED, Response, Workspace, interpolate
 from .scan import choose_sites, scan
 from .torus import Torus, leading_sign, limit_gain, with_controller
 
@@ -46,66 +47,62 @@ def survey(
 
 
 @kernel
-def loop_at(
-    cached: Fields, arrays: Fields, theta: Real, w: Real
-) -> tuple[Complex, Complex, Complex, Complex, Complex]:
-    """Return T, L, R, Q and the factors of the controller's delays, at each frequency.
-
-    With ports, the controller's states and equations still carry their gain in L, R and Q.
-    """
+def loop_at(cached: Fields, arrays: Fields, theta: Real, w: Real) -> tuple[Real, Complex]:
+    """Return ``[T L; R Q]`` in blocks of packs, and the factors of the controller's delays."""
     response, space = Response(*cached), Workspace(*arrays)
-    (count, rows, columns), G, block = theta.shape, space.whole, space.block
-    outputs, inputs = space.T.shape[0], space.T.shape[1]
-    nz, nw = G.shape[0] - columns, G.shape[1] - rows
-    T = np.zeros((len(w), outputs, inputs), np.complex128)
-    L = np.zeros((len(w), outputs, rows), np.complex128)
-    R = np.zeros((len(w), columns, inputs), np.complex128)
-    Q = np.zeros((len(w), columns, rows), np.complex128)
-    factors = np.zeros((len(w), count), np.complex128)
+    (count, rows, columns), (nz, nw, _) = theta.shape, space.T.shape
+    loop = np.empty(((len(w) + LANES - 1) // LANES, nz + columns, nw + rows, 2 * LANES))
+    ports = rows - len(response.gain0) if response.ports else 0
+    factors, places = np.ones((len(w), count), np.complex128), np.zeros(LANES, np.int64)
     for p in range(len(w)):
-        lane = p % LANES
-        if lane == 0:
-            _recall(response, space, w, p)
-            close_block(response, theta, space.M, block, space.K, space.wide, G, space.spare)
-        factors[p, 0] = 1.0
+        if p % LANES == 0:
+            _recall(response, space, w[p:], places)
+            G = space.whole if ports else loop[p // LANES]
+            close_block(response, theta, space.M, space.block, space.K, space.wide, G, space.spare)
+            if ports:
+                _repeat_ports(G, nz, nw, ports, response.ports, loop[p // LANES])
         for k in range(1, count):
-            factors[p, k] = delay_factor(response.shift, block, lane, response.delays[k])
-        _unpack(G, lane, 0, 0, T[p])
-        _unpack(G, lane, 0, nw, L[p])
-        _unpack(G, lane, nz, 0, R[p])
-        _unpack(G, lane, nz, nw, Q[p])
-    return T, L, R, Q, factors
+            factors[p, k] = delay_factor(response.shift, space.block, p % LANES, response.delays[k])
+    return loop, factors
 
 
 @inner
-def _recall(response: Response, space: Workspace, w: Real, first: int) -> None:
-    """Fill a block and its M from ``w[first]`` on. For most sites the grid has M already."""
+def _repeat_ports(G: Real, nz: int, nw: int, ports: int, gain: float, loop: Real) -> None:
+    """Copy G, in which the last `ports` signals of T are also the first of Q, times `gain`."""
+    for i in range(loop.shape[0]):
+        row, factor = i if i < nz else i - ports, 1.0 / gain if nz <= i < nz + ports else 1.0
+        for j in range(loop.shape[1]):
+            entry = load(G, row, j if j < nw else j - ports) * factor
+            store(loop, i, j, entry * (1.0 / gain if nw <= j < nw + ports else 1.0))
+
+
+@inner
+def _recall(response: Response, space: Workspace, w: Real, places: Index) -> None:
+    """Fill a block and its M from the first of `w`. For most sites the grid has M already."""
     grid, block, M = response.grid, space.block, space.M
-    # Until the end, a lane that is on the grid has no frequency, and its place there as its gain.
     for lane in range(LANES):
-        wanted = w[min(first + lane, len(w) - 1)]
-        k, above = 0, LANES * len(grid)
-        while above - k > 1:
-            middle = (k + above) // 2
-            is_below = grid[middle // LANES, middle % LANES, FREQUENCY] <= wanted
-            k, above = (middle, above) if is_below else (k, middle)
-        is_known = grid[k // LANES, k % LANES, FREQUENCY] == wanted
-        block[lane, FREQUENCY], block[lane, GAIN] = -1.0 if is_known else wanted, k
+        wanted = w[min(lane, len(w) - 1)]
+        places[lane] = _place(grid, wanted)
+        block[lane, FREQUENCY] = wanted if places[lane] == OFF_GRID else UNUSED
     edges, values, smooth, nodes, weights = response[:5]
     interpolate(edges, values, smooth, nodes, weights, block, space.spare, M)
     for lane in range(LANES):
-        if block[lane, FREQUENCY] < 0.0:
-            index, other = divmod(int(block[lane, GAIN]), LANES)
+        if places[lane] != OFF_GRID:
+            index, other = divmod(places[lane], LANES)
             block[lane, FREQUENCY] = grid[index, other, FREQUENCY]
             block[lane, ROUGH] = grid[index, other, ROUGH]
+            samples = response.samples[index]
             for i in range(M.shape[0]):
                 for j in range(M.shape[1]):
-                    M[i, j, lane] = response.samples[index, i, j, other]
-                    M[i, j, LANES + lane] = response.samples[index, i, j, LANES + other]
+                    put(M, i, j, lane, get(samples, i, j, other))
 
 
 @inner
-def _unpack(G: Real, lane: int, row: int, column: int, part: Complex) -> None:
-    for i in range(part.shape[0]):
-        for j in range(part.shape[1]):
-            part[i, j] = complex(G[row + i, column + j, lane], G[row + i, column + j, LANES + lane])
+def _place(grid: Real, w: float) -> int:
+    """Return which of the grid's samples has this frequency, or else `OFF_GRID`."""
+    k, above = 0, LANES * len(grid)
+    while above - k > 1:
+        middle = (k + above) // 2
+        is_below = grid[middle // LANES, middle % LANES, FREQUENCY] <= w
+        k, above = (middle, above) if is_below else (k, middle)
+    return k if grid[k // LANES, k % LANES, FREQUENCY] == w else OFF_GRID

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Complex, Index, Real, inner, kernel
+from ..jit import Complex, Fields, Index, Real, inner, kernel
 from ..linalg.dense import largest_singular_value, modulus, solve
+from ..linalg.lanes import LANES
+from ..linalg.packed import put
 
 _MOST_RADIUS = 0.98  # Nearer to 1 a loop is fragile, and its roots are slow to count.
 
@@ -24,6 +26,11 @@ class Torus(NamedTuple):
     neighbours: Index
     spacing: float
     neutral: bool
+
+    @property
+    def signals(self) -> tuple[int, int]:
+        """The numbers of the loop's outputs and inputs."""
+        return self.terms.shape[1] - self.n, self.terms.shape[2] - self.n
 
 
 @inner
@@ -137,18 +144,14 @@ def limit_gain(torus: Torus, terms: Real, rival: float, found: Real) -> float:
 
 
 @kernel
-def limit_at(
-    torus: Torus, theta: Real, order: int, phases: Real
-) -> tuple[Complex, Complex, Complex, Complex, Complex]:
+def limit_at(difference: Fields, theta: Real, order: int, phases: Real) -> tuple[Real, Complex]:
     """Return what `survey.loop_at` does, but at infinite frequency, for each row of `phases`."""
+    torus = Torus(*difference)
     (delays, rows, columns), n, count = theta.shape, torus.n, len(phases)
     nu, ny = rows - order, columns - order
     terms = with_controller(torus, theta, nu, ny)
     nz, nw = terms.shape[1] - n, terms.shape[2] - n
-    T = np.zeros((count, nz, nw), np.complex128)
-    L = np.zeros((count, nz, rows), np.complex128)
-    R = np.zeros((count, columns, nw), np.complex128)
-    Q = np.zeros((count, columns, rows), np.complex128)
+    loop = np.zeros(((count + LANES - 1) // LANES, nz + columns, nw + rows, 2 * LANES))
     own, factors = np.zeros((count, delays), np.complex128), np.zeros(len(terms), np.complex128)
     # Further inputs disturb the equations of u. The controller's states have no effect here.
     G = np.zeros((n + nz, n + nw + nu), np.complex128)
@@ -161,17 +164,14 @@ def limit_at(
         complement(G, n, closed)
         for k in range(delays):
             own[p, k] = factors[torus.slots[k]]
-        for i in range(nz):
-            for j in range(nw):
-                T[p, i, j] = closed[i, j]
-            for j in range(nu):
-                L[p, i, order + j] = closed[i, nw + j]
-        for i in range(ny):
-            for j in range(nw):
-                R[p, order + i, j] = G[n - ny + i, n + j]
-            for j in range(nu):
-                Q[p, order + i, order + j] = G[n - ny + i, n + nw + j]
-    return T, L, R, Q, own
+        block, lane = loop[p // LANES], p % LANES
+        for j in range(nw + nu):
+            column = j if j < nw else order + j
+            for i in range(nz):
+                put(block, i, column, lane, closed[i, j])
+            for i in range(ny):
+                put(block, nz + order + i, column, lane, G[n - ny + i, n + j])
+    return loop, own
 
 
 @inner

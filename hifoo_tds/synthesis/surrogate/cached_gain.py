@@ -13,7 +13,7 @@ from .affine import AffineLoop
 from .cache import Cache
 from .high_frequency import limit_pieces
 from .recomputed import ExactGain
-from .singular_values import Expansion, singular_pieces, summed_products
+from .singular_values import Expansion, side_products, singular_pieces, summed_products
 from .term import LEAST_NOISE, OUTSIDE, Evaluation, Pieces, Term, joined, lowest_peak
 
 _SHARE = 0.03  # Gains under this share of the norm are too low to matter within one step.
@@ -36,10 +36,8 @@ class CachedGain(Term):
     def __init__(self, loop: AffineLoop, space: Parametrization, cache: Cache) -> None:
         super().__init__(space)
         self.loop, self.cache, self.response = loop, cache, cache.response
-        (nz, nw), middle = (
-            loop.plant.D11.shape,
-            self.response.edges.searchsorted(space.scaling.middle),
-        )
+        nz, nw = loop.plant.D11.shape
+        middle = self.response.edges.searchsorted(space.scaling.middle)
         open_loop = abs(self.response.values[middle - 1, :, :nz, :nw]).min(axis=0).max(initial=0.0)
         self.noise = max(_CANCELLED * open_loop, LEAST_NOISE)
 
@@ -68,9 +66,7 @@ class CachedGain(Term):
 
     def expansion(self, arrays: Workspace, theta: Real, w: Real) -> Expansion:
         """Return the loop at these frequencies, with all that its derivatives need."""
-        loop = Expansion(*loop_at(self.response[:], arrays[:], theta, w))
-        if self.response.ports:  # Their gain belongs to w and z, and not to the controller.
-            loop = loop.without_gain(self.response.ports, self.space.order)
+        loop = Expansion(*loop_at(self.response[:], arrays[:], theta, w), *arrays.T.shape[:2])
         return loop.with_rates(self.response.shift + 1j * w) if self.space.moves_delays else loop
 
     def retimed(self, delays: Real) -> Term:
@@ -79,13 +75,10 @@ class CachedGain(Term):
     def metric(self, theta: Real) -> Real | None:
         arrays = workspace(self.response, theta.shape)
         norm, sites, _ = self.survey(arrays, theta, _SHARE)
-        _, L, R, _, factors = self.expansion(arrays, theta, sites[0])
+        _, L, R, _, factors = self.expansion(arrays, theta, sites[0]).parts()
         # The mean over the sites of |L d R|^2, in Frobenius's norm.
-        (delay, row, column), count = self.space.entries.T, len(L)
-        left, right = L.conj().swapaxes(1, 2) @ L, R.conj() @ R.swapaxes(1, 2)
-        table = summed_products(
-            factors.T.conj(), factors.T, left.transpose(1, 2, 0), right.transpose(1, 2, 0)
-        )
+        (delay, row, column), count = self.space.entries.T, sites.shape[1]
+        table = summed_products(factors.conj(), factors, *side_products(L, R))
         form = table[delay[:, None], delay, row[:, None], row, column[:, None], column]
         return form / (count * max(norm, self.noise) ** 2)
 

@@ -10,6 +10,7 @@ Its square is the integral of ``|T|^2 / pi``, and a change d of the controller c
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from .cache import Cache
 from .cached_gain import CachedGain, gain_term
 from .quadrature import Rule
 from .recomputed import H2Quadrature
-from .singular_values import Expansion, summed_products
+from .singular_values import side_products, summed_products
 from .term import OUTSIDE, Evaluation, Pieces, Term
 
 _MOST_REFINEMENTS = 3  # Each makes an evaluation up to three times dearer.
@@ -59,18 +60,16 @@ class CachedH2(Term):
         batches = []
 
         def integrand(w: Real) -> Real:
-            batches.append(self.gain.expansion(arrays, theta, w))
-            parts = batches[-1][0].reshape(len(w), -1).view(float)
-            return np.einsum("pi,pi->p", parts, parts)
+            batches.append(self.gain.expansion(arrays, theta, w).parts())
+            T = batches[-1][0]
+            return (T.real**2 + T.imag**2).sum(axis=(0, 1))
 
         integral, weights = self.rule.integrate(integrand, self.noise**2)
         norm = math.sqrt(integral / np.pi)
 
         def pieces() -> Pieces:
-            # With the frequency as the last axis, NumPy's inner loops are the long ones.
-            kinds = zip(*batches, strict=True)
-            loop = [np.concatenate(kind).T.copy() for kind in kinds]
-            return _piece(Expansion(*loop), weights / np.pi, self.space.entries, norm)
+            loop = [np.concatenate(kind, axis=-1) for kind in zip(*batches, strict=True)]
+            return _piece(loop, weights / np.pi, self.space.entries, norm)
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE
 
@@ -112,20 +111,19 @@ def _rule(cache: Cache) -> Rule:
     return Rule(cache.response, cache.loop.base.max_delay, cache.scaling.high)
 
 
-def _piece(transposed: Expansion, weights: Real, entries: Index, norm: float) -> Pieces:
-    """Differentiate the norm, given the loop with the order of all axes reversed."""
-    T, L, R, Q, factors = transposed
+def _piece(loop: Sequence[Complex], weights: Real, entries: Index, norm: float) -> Pieces:
+    """Differentiate the norm, given the `parts` of the loop's expansion."""
+    T, L, R, Q, factors = loop
     delay, row, column = entries.T
     weights = weights / (norm or 1.0)
     # G[a, b] is the product of T with the change that the controller's entry (a, b) makes.
-    G = np.einsum("aip,ibp->abp", L, np.einsum("jip,jbp->ibp", T.conj(), R))
+    G = np.einsum("iap,ibp->abp", L, np.einsum("ijp,bjp->ibp", T.conj(), R))
     slopes = (G @ (factors * weights).T).real[row, column, delay]
 
     def curvature(multipliers: Real) -> Real:
         t, a, b = delay[:, None], row[:, None], column[:, None]
-        left, right = np.einsum("aip,cip->acp", L.conj(), L), np.einsum("jbp,jdp->bdp", R.conj(), R)
-        first = summed_products(factors.conj(), factors * weights, left, right)
-        second = summed_products(factors, factors * weights, G, Q)[t, delay, a, column, row, b]
+        first = summed_products(factors.conj(), factors * weights, *side_products(L, R))
+        second = summed_products(factors, factors * weights, G, Q)[t, delay, a, column, b, row]
         H = first[t, delay, a, row, b, column] + second + second.T
         return multipliers[0] * (H - np.outer(slopes, slopes) / (norm or 1.0))
 

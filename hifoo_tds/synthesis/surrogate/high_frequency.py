@@ -27,7 +27,7 @@ def limit_pieces(
         roles[is_peak] = len(phases) + np.arange(0, len(flanks), len(offsets))
         phases, roles = np.vstack([phases, flanks]), np.append(roles, [IS_FLANK] * len(flanks))
 
-    loop = Expansion(*limit_at(torus, theta, order, phases))
+    loop = Expansion(*limit_at(torus[:], theta, order, phases), *torus.signals)
     if entries[:, 0].max() >= len(theta):  # The phases are free, so a delay's length is no matter.
         loop = loop.with_rates(np.zeros(len(phases), complex))
     return singular_pieces(loop, entries, roles, floor, axes)

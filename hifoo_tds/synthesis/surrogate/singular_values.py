@@ -5,27 +5,31 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
-from ...kernels.linalg.singular import decomposed
+from ...kernels.linalg.lanes import LANES
 from ...kernels.sampled.derivatives import singular_curvature, singular_slopes
 from .term import Pieces
 
+_TRANSPOSED = np.array([0, 2, 1])  # The columns of `entries`.
+
 
 class Expansion(NamedTuple):
-    """The loop ``T + L d R + L d Q d R`` at each site; see `kernels.sampled.survey`."""
+    """The loop ``T + L d R + L d Q d R`` at each site; see `kernels.sampled.survey`.
 
-    T: Complex
-    L: Complex
-    R: Complex
-    Q: Complex
+    `blocks` holds ``[T L; R Q]`` for eight sites each, and T has `nz` rows and `nw` columns.
+    """
+
+    blocks: Real
     factors: Complex
+    nz: int
+    nw: int
 
-    def without_gain(self, gain: float, order: int) -> Self:
-        """Divide the signals of the controller's states and equations by `gain`, in place."""
-        for part in self.L, self.Q:
-            part[:, :, :order] /= gain
-        for part in self.R, self.Q:
-            part[:, :order] /= gain
-        return self
+    def parts(self) -> tuple[Complex, Complex, Complex, Complex, Complex]:
+        """Return T, L, R, Q and the factors, each with the site as its last axis."""
+        (blocks, factors, nz, nw), packs = self, self.blocks.transpose(1, 2, 0, 3)
+        whole = np.empty((*packs.shape[:3], LANES), complex)
+        whole.real, whole.imag = packs[..., :LANES], packs[..., LANES:]
+        G = whole.reshape(*blocks.shape[1:3], -1)[..., : len(factors)]
+        return G[:nz, :nw], G[:nz, nw:], G[nz:, :nw], G[nz:, nw:], factors.T
 
     def with_rates(self, s: Complex) -> Self:
         """Append the factors' derivatives by their delays, given each site's s."""
@@ -36,17 +40,20 @@ def singular_pieces(
     loop: Expansion, entries: Index, roles: Real, floor: float, axes: int = 1
 ) -> Pieces:
     """Return the singular values above `floor`. For `roles`, see `kernels.sampled.derivatives`."""
-    T, L, R, Q, factors = loop
-    if T.shape[1] < T.shape[2]:
-        T, L, R, Q = (M.swapaxes(1, 2).copy() for M in (T, R, L, Q))
-        entries = entries.take((0, 2, 1), axis=1)
-    U, S, V = decomposed(T)
-    pieces, values, gradients = singular_slopes(L, R, factors, U, S, V, entries, roles, floor)
+    G, factors, nz, nw = loop
+    if nz < nw:
+        G, nz, nw, entries = G.swapaxes(1, 2).copy(), nw, nz, entries.take(_TRANSPOSED, axis=1)
+    frames, pieces, values, gradients = singular_slopes(G, nz, nw, factors, entries, roles, floor)
 
     def curvature(weights: Real) -> Real:
-        return singular_curvature(L, R, Q, factors, U, S, V, entries, roles, axes, pieces, weights)
+        return singular_curvature(G, nz, frames, factors, entries, roles, axes, pieces, weights)
 
     return Pieces(values, gradients, curvature)
+
+
+def side_products(L: Complex, R: Complex) -> tuple[Complex, Complex]:
+    """Return ``L* L`` and ``conj(R) R'`` at each site, which is the last axis."""
+    return np.einsum("iap,icp->acp", L.conj(), L), np.einsum("bjp,djp->bdp", R.conj(), R)
 
 
 def summed_products(f: Complex, g: Complex, X: Complex, Y: Complex) -> Real:
