@@ -55,7 +55,7 @@ def solve_step(
         normals[i, pieces + count + i], limits[pieces + count + i] = -1.0, -lower
     for p in range(pieces):
         normals[size + owners[p], p], limits[p] = -1.0, levels[owners[p]] - values[p]
-    is_solved = minimize_quadratic(matrix, normals, limits, found[:count], found[count:])
+    is_solved = minimize_quadratic(matrix, normals, limits, pieces, found[:count], found[count:])
 
     decrease, squares = 0.0 if is_solved else np.nan, 0.0
     for i in range(size):

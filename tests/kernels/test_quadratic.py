@@ -9,7 +9,7 @@ from hifoo_tds.kernels.linalg.quadratic import minimize_quadratic
 
 @numba.njit(error_model="numpy")
 def compiled(B, normals, limits, v, multipliers):
-    return minimize_quadratic(B, normals, limits, v, multipliers)
+    return minimize_quadratic(B, normals, limits, len(limits) // 2, v, multipliers)
 
 
 def solved(B, c, rows, limits):

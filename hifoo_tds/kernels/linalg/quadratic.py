@@ -18,11 +18,14 @@ _CHANGES = 50  # Of the active set, for each variable. It takes more only if rou
 
 
 @inner
-def minimize_quadratic(B: Real, normals: Real, limits: Real, v: Real, multipliers: Real) -> bool:
+def minimize_quadratic(
+    B: Real, normals: Real, limits: Real, urgent: int, v: Real, multipliers: Real
+) -> bool:
     """Minimise ``v' B v / 2 - c' v`` subject to ``v @ normals <= limits``, which must be feasible.
 
     `v` holds c at first, and `multipliers` zeros. `B` and `limits` are overwritten. The result says
-    whether B was definite and the method came to an end.
+    whether B was definite and the method came to an end. The first `urgent` constraints are met
+    before the others are looked at, which saves work if few of those are active in the end.
     """
     size, count = len(v), 0
     Q, T = np.zeros((size + 1, size)), np.zeros((size + 1, size + 1))  # T is stored transposed.
@@ -34,16 +37,18 @@ def minimize_quadratic(B: Real, normals: Real, limits: Real, v: Real, multiplier
     _backward(B, v, size)
     new, excess = -1, 0.0
     for _ in range(_CHANGES * size):
-        if new < 0:
-            _excesses(normals, limits, v, excesses)
+        first, end = 0, urgent
+        while new < 0:
+            _excesses(normals, limits, v, excesses, first, end)
             for j in range(count):
                 excesses[active[j]] = 0.0
             excess = _VIOLATION
-            for p in range(len(limits)):
+            for p in range(first, end):
                 if excesses[p] > excess:
                     new, excess = p, excesses[p]
-            if new < 0:
+            if new < 0 and end == len(limits):
                 return True
+            first, end = end, len(limits)
 
         for i in range(size):
             Q[count, i] = normals[i, new]
@@ -110,11 +115,11 @@ def _backward(R: Real, v: Real, size: int) -> None:
 
 
 @inner
-def _excesses(normals: Real, limits: Real, v: Real, excesses: Real) -> None:
-    for p in range(len(limits)):
+def _excesses(normals: Real, limits: Real, v: Real, excesses: Real, first: int, end: int) -> None:
+    for p in range(first, end):
         excesses[p] = -limits[p]
     for i in range(len(v)):
-        _subtract(excesses, -v[i], normals[i], 0, len(limits))
+        _subtract(excesses, -v[i], normals[i], first, end)
 
 
 @inner
