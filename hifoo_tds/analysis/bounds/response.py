@@ -11,7 +11,7 @@ from ..forms.semi_explicit import SemiExplicitForm
 from .cancellation import check_cancelled
 
 _ROUNDING = 1e-15
-_BATCH = 2**20  # Entries of the dense matrices that are factorised in one call.
+_BATCH = 2**16  # Entries of the dense matrices in one call. More would not stay in the cache.
 _SOLVES_A_BOX = 8  # A solve is so many times cheaper than a bound.
 _PROBES = (0.0, 0.1, 0.5, 1.0)  # Quantiles of the modes' rates, at which the two ways are compared.
 _AGREEMENT = 1e-9  # Of a channel's highest gain at the probes.
