@@ -110,7 +110,16 @@ def controller_from_matrix(matrix: DelayedMatrix, order: int) -> Controller:
     """Return the controller with `order` states whose ``[A B; C D]`` is `matrix`."""
     x, signals = slice(order), slice(order, None)
     blocks = matrix[x, x], matrix[x, signals], matrix[signals, x], matrix[signals, signals]
-    return Controller.from_system(System._of(DelayedMatrix.identity(order), *blocks))
+    return controller_from_blocks(*blocks)
+
+
+def controller_from_blocks(
+    A: DelayedMatrix, B: DelayedMatrix, C: DelayedMatrix, D: DelayedMatrix
+) -> Controller:
+    """Join blocks that are known to fit, without checks."""
+    controller = object.__new__(Controller)
+    vars(controller).update(system=System._of(DelayedMatrix.identity(A.shape[0]), A, B, C, D))
+    return controller
 
 
 def explicit_controller(system: System) -> Controller:
@@ -125,4 +134,4 @@ def explicit_controller(system: System) -> Controller:
         )
     inverse = DelayedMatrix.constant(np.linalg.inv(E.undelayed))
     A, B = inverse @ system.A, inverse @ system.B
-    return Controller.from_system(System._of(identity, A, B, system.C, system.D))
+    return controller_from_blocks(A, B, system.C, system.D)

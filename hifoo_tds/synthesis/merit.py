@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.chain_rule import on_scales
 from ..kernels.jit import Real
 from ..optimize.subproblem import Groups, Model
+from .copying import changed
 from .structures.factors import Factors
 from .structures.parametrization import Parametrization
-from .surrogate.term import Evaluation, Sum, changed, constant, evaluator, joined
+from .surrogate.term import Evaluation, Sum, constant, evaluator, joined
 
 # From a value to a level and its slope. A change of a level is a relative change of the value.
 Scale = Callable[[float], tuple[float, float]]
@@ -158,19 +160,17 @@ class Point:
 
     def _expanded(self) -> Model:
         space, x = self.function.variables, self.x  # The closure must not hold the point.
-        parts, owners, lines = [], [], []
+        parts, lines = [], list[float]()
         for index, group in enumerate(self.function.parts):
             level, slope = group.scale(top := self.values[index])
             for found in self.evaluations[index] if level > group.floor - _OUT_OF_REACH else ():
-                parts.append(found.pieces())
-                owners.append(index)
-                lines.append((level, slope, top))
+                parts.append(part := found.pieces())
+                lines += len(part.values), index, level, slope, top
         pieces = joined(parts) if parts else constant([], len(self.entries))
-        counts, jacobian = [len(part.values) for part in parts], space.jacobian(x)
-        levels, slopes, tops = (
-            lines[0] if len(lines) == 1 else np.array(lines).reshape(-1, 3).repeat(counts, 0).T
-        )
-        stiffness = np.array(self.rates).dot(self.function.price_weights)
+        jacobian = space.jacobian(x)
+        gradients = pieces.gradients.dot(jacobian.T)
+        values, groups, slopes = on_scales(pieces.values, gradients, np.array(lines))
+        stiffness = np.dot(self.rates, self.function.price_weights)
         charge = stiffness * self.entries
 
         def curvature(multipliers: Real) -> Real:
@@ -180,10 +180,6 @@ class Point:
                 H += space.curvature(x, weights.dot(pieces.gradients) + charge)
             return H
 
-        values = levels + slopes * (pieces.values - tops)
-        gradients = pieces.gradients.dot(jacobian.T)
-        np.multiply(gradients.T, slopes, out=gradients.T)
-        groups = np.array(owners, np.int64).repeat(counts)
         return Model(values, gradients, groups, jacobian.dot(charge), curvature)
 
     @property

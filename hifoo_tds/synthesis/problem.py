@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -127,11 +127,11 @@ class Problem:
 
     def for_run(self, *, guarded: bool) -> Problem:
         """Leave out the barriers, unless the run or the problem needs them."""
-        return (
-            self
-            if guarded or not self.barriers or self.needs_barriers
-            else replace(self, barriers=())
-        )
+        return self if guarded or not self.barriers or self.needs_barriers else self._unguarded
+
+    @cached_property
+    def _unguarded(self) -> Problem:
+        return replace(self, barriers=())
 
     def resized(self, space: Parametrization) -> Problem:
         """Return the problem for controllers of another order."""
@@ -234,13 +234,14 @@ class Problem:
         forms = [form for term in self._goal_terms() if (form := term.metric(theta)) is not None]
         return jacobian @ sum(forms) @ jacobian.T if forms else np.diag(self.space.unit**-2.0)
 
+    @cached_property
     def plain_merit(self) -> Merit:
-        """Return the goals' part in the merit, with the barriers only if stability needs them."""
+        """The goals' part in the merit, with the barriers only if stability needs them."""
         return Merit(self.space, self.for_run(guarded=False)._groups(0.0))
 
     def violation(self, x: Real) -> float:
         """Return by how much a stable loop exceeds the bounds and the `level`, on their scales."""
-        point = self.plain_merit()(x)
+        point = self.plain_merit(x)
         if point.merit == np.inf:
             return 0.0
         levels = point.levels[: len(self.bounded) + (self.level is not None)]
@@ -270,6 +271,19 @@ class Problem:
 
     def merit(self, regularization: Regularization) -> Merit:
         """Return the second phase's function."""
+        if regularization not in self._merits:
+            self._merits[regularization] = self._new_merit(regularization)
+        return self._merits[regularization]
+
+    @cached_property
+    def _merits(self) -> dict[Regularization, Merit]:
+        return {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out what is cached, since a merit cannot be sent to another process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _new_merit(self, regularization: Regularization) -> Merit:
         shrinking: Scale = (
             regularization.scale if self.level is None else signed(_NEGLIGIBLE_SIZE**2)
         )

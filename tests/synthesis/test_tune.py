@@ -187,7 +187,7 @@ def test_gradients_by_a_delay_are_exact(goal):
     h, k = ht.tunable("h", 0.7), ht.tunable("k", 0.8)
     loop = as_diagram(unity_loop(k * ht.delay(2 * h) + 0.3 * k * ht.delay(h + 0.1), G))
     tuning = formulated([Aim([goal.demand(loop)], None)], loop.parameters, Request(), [])
-    merit = formulate(tuning.goals[0], tuning.request).plain_merit()
+    merit = formulate(tuning.goals[0], tuning.request).plain_merit
     names, x = list(tuning.space.members), np.array([0.75, 0.9])
 
     def level(point):

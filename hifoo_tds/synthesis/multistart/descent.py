@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ...optimize.sqp import FIRST_DAMPING, Box, Iterate, sqp
+from ..copying import changed
 from ..goals import SearchOptions
 from ..merit import Merit, Point, Role
 from ..problem import Problem
@@ -82,12 +82,12 @@ def _entered(problem: Problem, merit: Merit, run: Run, *, tidy: bool) -> tuple[R
         if (point := merit(x)).merit < np.inf:
             path, spent = run.path[: len(points) - tried], run.evaluations + tried
             fresh: dict[str, Any] = {"status": Status.RUNNING, "promise": np.inf}
-            return replace(run, x=x, path=path, evaluations=spent, **fresh), point
+            return changed(run, x=x, path=path, evaluations=spent, **fresh), point
     return run, None
 
 
 def _failed(run: Run) -> Run:
-    return replace(run, status=Status.FAILED, merit=np.inf, level=np.inf, value=np.inf, gained=0.0)
+    return changed(run, status=Status.FAILED, merit=np.inf, level=np.inf, value=np.inf, gained=0.0)
 
 
 def _settled(move: _Move) -> _Move:
@@ -104,7 +104,7 @@ def _after(run: Run, moves: Sequence[_Move]) -> Run:
             path.append(point.x)
             point = move.point
             history.append((spent, point.value(Role.OBJECTIVE)))
-    return replace(
+    return changed(
         run,
         x=point.x,
         merit=point.merit,

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from ...analysis.forms.scales import frequency_range
 from ...kernels.jit import Real
 from ...model.connect.loop import close_loop
-from ...model.controller import Controller, controller_from_matrix
+from ...model.controller import Controller, controller_from_blocks
 from ...model.delayed import DelayedMatrix
 from ...model.errors import InputError
 from ..objectives.fastest_pole import FastestPole
@@ -81,7 +81,7 @@ def without_idle_mode(problem: Problem, run: Run) -> Controller | None:
     space = problem.space
     if not (space.has_free_modes and space.order and len(space.delays) == 1):
         return None
-    merit = problem.plain_merit()
+    merit = problem.plain_merit
     for matrix, order in without_each_mode(space.theta(run.x)[0], space.order):
         smaller = controller_of(matrix[None], order, space.delays)
         if merit(padded(problem, smaller)).merit < run.level + IDLE_SHARE:
@@ -107,4 +107,4 @@ def _extended(controller: Controller, order: int, A_new: Real, B_new: Real) -> C
     A = join([[K.A[:kept, :kept], None], [None, constant(A_new)]])
     B = join([[K.B[:kept, :]], [constant(B_new)]])
     C = join([[K.C[:, :kept], zeros(K.noutputs, order - kept)]])
-    return controller_from_matrix(join([[A, B], [C, K.D]]), order)
+    return controller_from_blocks(A, B, C, K.D)

@@ -1,12 +1,12 @@
 """Bring one start to a stable point."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ...kernels.jit import Real
+from ..copying import changed
 from ..merit import Merit
 from ..problem import Problem
 from .quasi_newton import bfgs_points, first_state
@@ -20,18 +20,18 @@ _NOISE = 1e-9  # The relative accuracy of an abscissa.
 def stabilized(problem: Problem, run: Run, effort: int, stop: Stop) -> Run:
     """Return the run at a stable point, or else FAILED at the lowest abscissa that it reached."""
     if not problem.abscissae:
-        return replace(run, status=Status.RUNNING)
+        return changed(run, status=Status.RUNNING)
     if problem.reference is not None and problem.has_curvature:
-        merit, spent = problem.plain_merit(), run.evaluations
+        merit, spent = problem.plain_merit, run.evaluations
         for x in _alternatives(problem, run):
             spent += 1
             if merit(x).merit < np.inf:
-                return replace(run, x=x, status=Status.RUNNING, evaluations=spent)
+                return changed(run, x=x, status=Status.RUNNING, evaluations=spent)
             if stop():
                 break
-        run = replace(run, evaluations=spent)
+        run = changed(run, evaluations=spent)
         if stop() or (run.origin is not None and _cost(problem) > _DEAR):
-            return replace(run, status=Status.FAILED)
+            return changed(run, status=Status.FAILED)
     return _with_lower_abscissa(problem, run, effort, stop)
 
 
@@ -40,7 +40,7 @@ def _with_lower_abscissa(problem: Problem, run: Run, effort: int, stop: Stop) ->
         run, _ = _lowered(problem.total_instability(), run, 0.0, effort, stop)
     target = -_ENOUGH_DECAY * problem.space.scaling.band[0]
     run, abscissa = _lowered(problem.instability(), run, target, effort, stop)
-    return replace(run, abscissa=abscissa, status=Status.RUNNING if abscissa < 0 else Status.FAILED)
+    return changed(run, abscissa=abscissa, status=Status.RUNNING if abscissa < 0 else Status.FAILED)
 
 
 def _lowered(
@@ -56,7 +56,7 @@ def _lowered(
             if best.merit < target or stop():
                 break
         best = function(best.x)  # A root that was not followed may have passed the others.
-    return replace(run, x=best.x, evaluations=run.evaluations + spent), best.merit
+    return changed(run, x=best.x, evaluations=run.evaluations + spent), best.merit
 
 
 def _alternatives(problem: Problem, run: Run) -> Iterator[Real]:

@@ -74,7 +74,7 @@ def scaled_runs(problem: Problem, rng: np.random.Generator, leader: Run) -> list
     scatter = np.exp(_SCATTER * rng.normal(size=(len(factors), space.size)))
     points = list(space.clipped(leader.x * factors * scatter))
     if space.size < _SEVERAL or problem.eigenproblem_size > _CHEAP:
-        merit = problem.plain_merit()
+        merit = problem.plain_merit
         points = [x for x in points if merit(x).merit < np.inf]
     return [Run(x, leader.frequency) for x in points]
 

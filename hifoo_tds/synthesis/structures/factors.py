@@ -7,10 +7,10 @@ the remainder has variables of its own, and the valley is straight.
 
 import numpy as np
 
+from ...kernels.chain_rule import product_curvature, product_slopes, products
 from ...kernels.jit import Real
 
 _MULTIPLIER = 0.1  # How far an entry of the left factor must move to matter. None is over 1.
-_ONE = np.ones(1)
 
 
 class Factors:
@@ -35,29 +35,22 @@ class Factors:
         first, second = np.full(left.shape, x.size), np.zeros(right.shape, int)
         first[in_left], second[in_right] = self.moving[:count], self.moving[count:]
         row, inner, column = ((in_left | (left == 1))[:, :, None] & in_right).nonzero()
-        self._a, self._b = first[row, inner], second[inner, column]
+        self._pairs = np.array([first[row, inner], second[inner, column]])
         self._entries, self._sizes = row * sizes.shape[1] + column, sizes[row, column]
 
     def theta(self, z: Real) -> Real:
-        z = np.concatenate((z, _ONE))
-        products = z[self._a] * z[self._b] * self._sizes
-        return np.asarray(np.bincount(self._entries, products), float).reshape(self.shape)
+        return products(z, self._pairs, self._entries, self._sizes).reshape(self.shape)
 
     def moving_part(self, theta: Real) -> Real:
         return theta.ravel()
 
     def jacobian(self, z: Real) -> Real:
         """Return the derivatives of theta's entries, with one row for each variable."""
-        z, slopes = np.concatenate((z, _ONE)), np.zeros((len(z) + 1, len(z)))
-        slopes[self._a, self._entries] = z[self._b] * self._sizes
-        slopes[self._b, self._entries] = z[self._a] * self._sizes
-        return slopes[:-1]
+        return product_slopes(z, self._pairs, self._entries, self._sizes)
 
     def curvature(self, z: Real, weights: Real) -> Real:
         """Return the weighted sum of the entries' Hessians."""
-        H = np.zeros((len(z) + 1, len(z) + 1))
-        H[self._a, self._b] = H[self._b, self._a] = weights[self._entries] * self._sizes
-        return H[:-1, :-1]
+        return product_curvature(weights, self._pairs, self._entries, self._sizes)
 
 
 def _eliminated(matrix: Real) -> tuple[Real, Real, np.ndarray, np.ndarray]:

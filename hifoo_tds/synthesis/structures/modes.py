@@ -19,11 +19,18 @@ def modal(matrix: Real, order: int) -> Real:
     """
     A, B, C = matrix[:order, :order], matrix[:order, order:], matrix[order:, :order]
     blocks, V = _diagonalized(A)
-    inputs, outputs = dgesv(V, B)[2], C @ V
-    # The two states of a complex pair share a factor, which keeps their block normal.
-    paired = (blocks != 0) & (blocks.T != 0) | np.eye(order, dtype=bool)
-    driven, seen = paired @ (inputs**2).sum(axis=1), paired @ (outputs**2).sum(axis=0)
-    scale = np.divide(driven, seen, out=np.ones(order), where=driven * seen > 0) ** 0.25
+    inputs, outputs = dgesv(V, B)[2], C.dot(V)
+    driven, seen = (
+        inputs.dot(inputs.T).diagonal().tolist(),
+        outputs.T.dot(outputs).diagonal().tolist(),
+    )
+    for i in range(1, order):
+        if blocks[i, i - 1]:  # The states of a complex pair share a factor, which keeps it normal.
+            for squares in driven, seen:
+                squares[i - 1] = squares[i] = squares[i - 1] + squares[i]
+    scale = np.array(
+        [(a / b) ** 0.25 if a * b > 0 else 1.0 for a, b in zip(driven, seen, strict=True)]
+    )
     clear = matrix.copy()
     clear[:order, :order], clear[:order, order:], clear[order:, :order] = blocks, inputs, outputs
     clear[:, :order] *= scale
@@ -36,12 +43,15 @@ def _diagonalized(A: Real) -> tuple[Real, Real]:
     if len(A) == 1:
         return A, np.ones((1, 1))
     real, imaginary, _, V, failed = dgeev(A, compute_vl=False)
-    rising = np.hypot(real, imaginary).argsort(kind="stable")
-    V, turns = V[:, rising], np.diag(np.maximum(imaginary[rising][:-1], 0.0), 1)
     sizes = dgesvd(V, compute_uv=False)[1]
     if failed or not sizes[0] <= _MOST_CONDITION * sizes[-1]:
         return schur(A)
-    return np.diag(real[rising]) + turns - turns.T, V
+    rising, blocks = np.hypot(real, imaginary).argsort(kind="stable"), np.zeros(A.shape)
+    for i, pole in enumerate(rising.tolist()):
+        blocks[i, i] = real[pole]
+        if imaginary[pole] > 0:
+            blocks[i, i + 1], blocks[i + 1, i] = imaginary[pole], -imaginary[pole]
+    return blocks, V.take(rising, axis=1)
 
 
 def without_each_mode(matrix: Real, order: int) -> Iterator[tuple[Real, int]]:

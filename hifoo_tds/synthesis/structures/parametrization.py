@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -103,6 +103,10 @@ class Parametrization(ABC):
         return np.column_stack(np.unravel_index(self.moving, self.pattern.shape))
 
     @cached_property
+    def moves_feedthrough(self) -> bool:
+        return bool((self.entries[:, 1:] >= self.order).all(axis=1).any())
+
+    @cached_property
     def entry_sizes(self) -> Real:
         """The moving entries' typical sizes, in the middle of the band."""
         return self._entry_sizes(self.scaling.middle)
@@ -165,8 +169,8 @@ class Entries(Parametrization):
         self.template, self.free = template, np.isnan(template)
         super().__init__(order, delays, lower[self.free], upper[self.free], scaling)
         # What every start and stage would otherwise work out anew.
-        self._places = np.flatnonzero(self.free) % template[0].size
-        self._couplings = ~np.eye(order, dtype=bool)
+        self._free_places = np.flatnonzero(self.free)
+        self._places = self._free_places % template[0].size
         is_joined = self.free[0, :order, order:].all() and self.free[0, order:, :order].all()
         self._is_tidied = bool(order and is_joined and not self.bounded and len(delays) == 1)
         is_whole = order <= 1 and not self.bounded and len(delays) == 1 and self.free.all()
@@ -176,7 +180,7 @@ class Entries(Parametrization):
         if len(x) == self.template.size:
             return np.array(x, float).reshape(self.template.shape)
         theta = self.template.copy()
-        theta[self.free] = x
+        theta.put(self._free_places, x)
         return theta
 
     def draw(self, rng: np.random.Generator, w: float, size: float) -> Real:
@@ -197,13 +201,13 @@ class Entries(Parametrization):
     def typical(self, x: Real | None, w: float) -> Real:
         if not (k := self.order):
             return self.scaling.gain(w) * self._channels
-        rates = np.full(k, w) if x is None else abs(np.diagonal(self.theta(x)[0])[:k])
+        rates = np.full(k, w) if x is None else abs(self.theta(x)[0].diagonal()[:k])
         sizes = self._sizes(np.maximum(rates, w / 5), w)
         # Coupling a slow mode to a fast one would shift it far, and to second order only. So the
         # couplings are kept near the slower rate, which keeps a near-integrator in place.
-        rates = rates + 1e-3 * self.scaling.low
-        slower, faster = np.minimum.outer(rates, rates), np.maximum.outer(rates, rates)
-        np.copyto(sizes[:k, :k], slower**0.75 * faster**0.25, where=self._couplings)
+        floored = (rates + 1e-3 * self.scaling.low).tolist()
+        for (i, a), (j, b) in combinations(enumerate(floored), 2):
+            sizes[i, j] = sizes[j, i] = min(a, b) ** 0.75 * max(a, b) ** 0.25
         return sizes.take(self._places)
 
     def fit(self, controller: Controller) -> Real:
@@ -220,7 +224,8 @@ class Entries(Parametrization):
             return x
         sizes = self._middle_sizes if scaled else 1.0
         clear = (modal(self.theta(x)[0] / sizes, self.order) * sizes)[None]
-        return clear[self.free] if (self.theta(clear[self.free]) == clear).all() else x
+        tidy = clear.take(self._free_places)
+        return x if np.count_nonzero(self.theta(tidy) != clear) else tidy
 
     @cached_property
     def _channels(self) -> Real:

@@ -55,7 +55,7 @@ class CachedGain(Term):
             found = singular_pieces(loop, entries, sites[1], _SHARE * norm)
             if not len(limits):
                 return found
-            limit = limit_pieces(torus, theta, self.space.order, entries, limits, _SHARE * norm)
+            limit = limit_pieces(torus, theta, self.space, limits, _SHARE * norm)
             return joined([found, limit])
 
         return Evaluation(norm, pieces) if norm < np.inf else OUTSIDE

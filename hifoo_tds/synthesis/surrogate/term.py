@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...kernels.jit import Complex, Real
+from ..copying import changed
 from ..structures.parametrization import Parametrization
 
 LEAST_NOISE = 1e-100  # The kernels add 1e-300 to sums of squares, so no norm comes out as zero.
-
-_Thing = TypeVar("_Thing")
 
 
 class Pieces(NamedTuple):
@@ -127,13 +126,6 @@ class Wrapper(Term):
 
 
 Sum = Sequence[tuple[float, Term]]
-
-
-def changed(thing: _Thing, **attributes: object) -> _Thing:
-    """Return a shallow copy with these attributes, in a quarter of the time of `copy.copy`."""
-    other = object.__new__(type(thing))
-    other.__dict__ = vars(thing) | attributes
-    return other
 
 
 def evaluator(pairs: Sum) -> Callable[[Real], Evaluation]:
