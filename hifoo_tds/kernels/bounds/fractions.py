@@ -7,12 +7,11 @@ With ``a = jw - p``, each fraction is its tangent plus a remainder, exactly:
 The norm is convex along the tangent, so the interval's ends bound that part.
 """
 
-import math
-
 import numpy as np
 
-from ..jit import Complex, Real, kernel
-from ..linalg.dense import largest_singular_value
+from ..jit import Complex, Real, inner, kernel
+from ..linalg.lanes import LANES, Pack, load, pack, real, root, store, where_positive
+from ..linalg.singular import LEAST_NORM, NORM_ACCURACY, norm_packed
 from .enclosure import GAIN, NOISE, UPPER
 
 
@@ -32,34 +31,51 @@ def enclose_fractions(
     `sizes` are the norms of the residues. The rounding error of T is at most
     ``floor + sum_i errors[i] / |s - p_i|``.
     """
-    p, m = D.shape
-    out = np.zeros((9, len(centres)))
-    T, tangent = np.zeros((p, m), np.complex128), np.zeros((p, m), np.complex128)
-    end = np.zeros((p, m), np.complex128)
-    work = np.zeros((min(p, m) + 1, min(p, m) + 1), np.complex128)
-    for b in range(len(centres)):
+    (p, m), out = D.shape, np.zeros((9, len(centres)))
+    T, tangent = np.zeros((p, m, 2 * LANES)), np.zeros((p, m, 2 * LANES))
+    work, lanes = np.zeros((min(p, m) + 1, min(p, m) + 1, 2 * LANES)), np.zeros((1, 3, 2 * LANES))
+    for first in range(0, len(centres), LANES):
+        count, is_wide = min(LANES, len(centres) - first), False
+        for lane in range(LANES):
+            b = first + min(lane, count - 1)
+            lanes[0, 0, lane], lanes[0, 1, lane] = centres[b], radii[b]
+            is_wide = is_wide or radii[b] > 0.0
+        w, h = real(load(lanes, 0, 0)), real(load(lanes, 0, 1))
         for i in range(p):
             for j in range(m):
-                T[i, j], tangent[i, j] = D[i, j], 0.0j
-        h, noise, remainder = radii[b], floor, 0.0
+                store(T, i, j, D[i, j])
+                store(tangent, i, j, 0.0)
+        noise, remainder = pack(floor), pack(0.0)
         for k in range(len(poles)):
-            x, y = -poles[k].real, centres[b] - poles[k].imag
-            square = 1.0 / (x * x + y * y)
-            largest = 1.0 / math.sqrt(x * x + max(abs(y) - h, 0.0) ** 2)
-            noise += errors[k] * largest
-            remainder += sizes[k] * h * h * square * largest
-            value = complex(x * square, -y * square)
-            slope = complex(0.0, -h) * value * value
+            x, y = -poles[k].real, w - poles[k].imag
+            square, gap = 1.0 / (x * x + y * y), where_positive(y, y, 0.0 - y) - h
+            largest = 1.0 / root(x * x + where_positive(gap, gap * gap, 0.0))
+            noise = noise + errors[k] * largest
+            remainder = remainder + sizes[k] * h * h * square * largest
+            value = (x - 1j * y) * square
+            slope = -1j * h * value * value
             for i in range(p):
                 for j in range(m):
-                    T[i, j] += residues[k, i, j] * value
-                    tangent[i, j] += residues[k, i, j] * slope
-        out[GAIN, b], out[NOISE, b] = largest_singular_value(T, work), noise
-        highest = out[GAIN, b]
-        for side in range(2 if h > 0.0 else 0):
+                    store(T, i, j, load(T, i, j) + residues[k, i, j] * value)
+                    store(tangent, i, j, load(tangent, i, j) + residues[k, i, j] * slope)
+        gain = highest = _norm(T, work)
+        for side in range(2 if is_wide else 0):
             for i in range(p):
                 for j in range(m):
-                    end[i, j] = T[i, j] + (1.0 - 2.0 * side) * tangent[i, j]
-            highest = max(highest, largest_singular_value(end, work))
-        out[UPPER, b] = highest + remainder + noise
+                    store(T, i, j, load(T, i, j) + (1.0 - 3.0 * side) * load(tangent, i, j))
+            end = _norm(T, work)
+            highest = where_positive(highest - end, highest, end)
+        noise = noise + NORM_ACCURACY * highest
+        store(lanes, 0, 0, gain)
+        store(lanes, 0, 1, noise)
+        store(lanes, 0, 2, highest + remainder + noise)
+        for lane in range(count):
+            b = first + lane
+            out[GAIN, b], out[NOISE, b], out[UPPER, b] = lanes[0, :, lane]
     return out
+
+
+@inner
+def _norm(T: Real, work: Real) -> Pack:
+    norm = norm_packed(T, work, 0.0)
+    return where_positive(2.0 * LEAST_NORM - norm, 0.0, norm)

@@ -22,8 +22,10 @@ from .lanes import (
 )
 from .packed import put
 
+NORM_ACCURACY = 1e-13  # A norm may be too high by this share.
+LEAST_NORM = 1e-150  # That of a zero matrix.
+
 _NONZERO = 1e-50  # A lane cannot branch round a division by zero, so this is added instead.
-_CONVERGED = 1e-13  # The relative step at which Laguerre's iteration ends.
 _DEFLATED = 1e-15  # Beside a trace of 1, a smaller off-diagonal entry is taken for zero.
 _MOST_SHIFTS = 30  # For one eigenvalue. Two or three suffice.
 
@@ -63,8 +65,11 @@ def norm_packed(T: Real, G: Real, floor: float) -> Pack:
         return root(trace * (0.5 + root(gap * gap + square(load(G, 1, 0)))))
 
     _tridiagonalize(G, k)
-    # Laguerre's iteration descends from the trace to the largest eigenvalue.
-    x = pack(ABOVE_TRACE)
+    # Laguerre's iteration descends from Frobenius's norm to the largest eigenvalue.
+    x = square(load(G, 0, 0))
+    for i in range(1, k):
+        x = x + square(load(G, i, i)) + 2.0 * real(load(G, i - 1, i))
+    x = ABOVE_TRACE * root(x)
     for _ in range(60):
         inverse = slope = bend = first = second = pack(0.0)
         above = pack(1.0)
@@ -77,8 +82,9 @@ def norm_packed(T: Real, G: Real, floor: float) -> Pack:
             first, second = first + slope, second + slope * slope - bend
         spread = (k - 1.0) * (k * second - CAUTIOUS * first * first)
         step = where_positive(above, k / (first + root(where_positive(spread, spread, 0.0))), 0.0)
-        x = x - step
-        if not any_positive(step - _CONVERGED * x):
+        # The eigenvalue was no further than first / second.
+        x, error = x - step, where_positive(above, first / second - step, 0.0)
+        if not any_positive(error - NORM_ACCURACY * x):
             break
     return root(trace * x)
 
@@ -104,7 +110,7 @@ def right_vectors(T: Real, p: int, V: Real, G: Real) -> None:
 @inner
 def _squares(T: Real, p: int, m: int) -> Pack:
     """Return the squared Frobenius norms of ``T[:p, :m]``. They are never quite zero."""
-    total = pack(1e-300)
+    total = pack(LEAST_NORM**2)
     for i in range(p):
         for j in range(m):
             total = total + square(load(T, i, j))
