@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import Complex, Real, kernel
-from ..linalg.lanes import LANES, load, pack, packs, real, store
+from ..linalg.lanes import LANES, load, pack, packs, real, store, where_positive
 
 EXTRA = 2000  # Samples that one scan may add to the grid.
 # What is known of a sample. The last is 0, or on a rough panel the frequency that M is from.
 FREQUENCY, GAIN, COSINE, SINE, ROUGH = range(5)
 UNUSED = -1.0  # The frequency of a lane that is not to be interpolated.
+_OUTSIDE = -2.0  # The place of a lane that is in another panel.
 
 
 class Response(NamedTuple):
@@ -76,7 +77,7 @@ def _allocate(
         wide=packs(size, 2 * size + nw),
         whole=packs(nz + seen, nw + size),
         gram=packs(side, side),
-        spare=packs(1, nodes),
+        spare=packs(1, nodes + 1),
         block=np.zeros((LANES, 5)),
         trace=np.zeros((LANES * blocks + EXTRA, 5)),
         winding=np.zeros(2),
@@ -87,7 +88,7 @@ def with_grid(response: Response, w: Real) -> Response:
     """Return `response` with these ascending frequencies as its grid."""
     grid = np.zeros((-(-len(w) // LANES), LANES, 5))
     grid[:, :, FREQUENCY] = np.pad(w, (0, -len(w) % LANES), mode="edge").reshape(-1, LANES)
-    samples, spare = packs(len(grid), *response.values.shape[2:]), packs(1, len(response.nodes))
+    samples, spare = packs(len(grid), *response.values.shape[2:]), packs(1, len(response.nodes) + 1)
     for block, M in zip(grid, samples, strict=True):
         interpolate(*response[:5], block, spare, M)
     return response._replace(grid=grid, samples=samples)
@@ -120,29 +121,26 @@ def interpolate(
                 (middle, above) if edges[middle] <= block[lane, FREQUENCY] else (panel, middle)
             )
         a, b, first = edges[panel], edges[above], lane
-        for q in range(len(nodes)):
-            store(shares, 0, q, 0.0)
+        # The last pack holds each lane's place in the panel, from -1 to 1.
+        store(shares, 0, len(nodes), _OUTSIDE)
         while lane == first or (lane < LANES and a <= block[lane, FREQUENCY] < b):
-            x, total, nearest = (2.0 * block[lane, FREQUENCY] - a - b) / (b - a), 0.0, 0
-            if smooth[panel]:
-                for q in range(len(nodes)):
-                    shares[0, q, lane] = weights[q] / (x - nodes[q] + 1e-100)
-                    total += shares[0, q, lane]
-                total = 1.0 / total
-                for q in range(len(nodes)):
-                    shares[0, q, lane] *= total
-            else:
-                for q in range(len(nodes)):
-                    nearest = q if abs(x - nodes[q]) < abs(x - nodes[nearest]) else nearest
-                shares[0, nearest, lane] = 1.0
+            x, nearest = (2.0 * block[lane, FREQUENCY] - a - b) / (b - a), 0
+            for q in range(0 if smooth[panel] else len(nodes)):
+                nearest = q if abs(x - nodes[q]) < abs(x - nodes[nearest]) else nearest
+            shares[0, len(nodes), lane] = x if smooth[panel] else nodes[nearest]
             block[lane, ROUGH] = (
                 0.0 if smooth[panel] else a + 0.5 * (b - a) * (1.0 + nodes[nearest])
             )
             lane += 1
+        places, total = real(load(shares, 0, len(nodes))), pack(0.0)
+        for q in range(len(nodes)):
+            store(shares, 0, q, weights[q] / (places - nodes[q] + 1e-100))
+            total = total + real(load(shares, 0, q))
+        factor = where_positive(places - _OUTSIDE, 1.0 / total, 0.0)
         for i in range(M.shape[0]):
             for j in range(M.shape[1]):
-                entry = load(M, i, j) if is_begun else pack(0.0j)
+                entry = pack(0.0j)
                 for q in range(len(nodes)):
                     entry = entry + real(load(shares, 0, q)) * values[panel, q, i, j]
-                store(M, i, j, entry)
+                store(M, i, j, factor * entry + (load(M, i, j) if is_begun else pack(0.0j)))
         is_begun = True

@@ -34,6 +34,8 @@ def scan(response: Response, space: Workspace, theta: Real, sign: float, share: 
         top = probe(response, space, theta, index, share * highest)
         highest = max(highest, block[top, GAIN])
         count = _insert(trace, count, count, block)
+        if index == 0 and not _starts_as(trace, sign, response.winding, space.winding):
+            return 0
 
     i = _next_gap(trace, 1, count)
     while i < count and highest < np.inf:
@@ -47,7 +49,7 @@ def scan(response: Response, space: Workspace, theta: Real, sign: float, share: 
         highest = max(highest, block[top, GAIN])
         count = _insert(trace, count, i, block)
         i = _next_gap(trace, i, count)
-    stable = highest < np.inf and _winds_as(trace, count, sign, response.winding, space.winding)
+    stable = highest < np.inf and _winds_as(trace, count, response.winding, space.winding)
     return _within(trace, count, response.band) if stable else 0
 
 
@@ -147,22 +149,24 @@ def _next_gap(trace: Real, start: int, count: int) -> int:
 
 
 @inner
-def _winds_as(trace: Real, count: int, sign: float, reference: Real, winding: Real) -> bool:
-    """Set `winding` from det N's passes across the negative axis, and compare it."""
+def _starts_as(trace: Real, sign: float, reference: Real, winding: Real) -> bool:
+    """Set ``winding[0]``, and compare it. An odd number of unstable roots shows there, at zero."""
+    winding[0] = _phase(trace[0, COSINE], trace[0, SINE]) + (0.0 if sign > 0.0 else math.pi)
+    return not math.cos(winding[0] - reference[0]) < 0.0  # Without a reference yet, it is NaN.
+
+
+@inner
+def _winds_as(trace: Real, count: int, reference: Real, winding: Real) -> bool:
+    """Set ``winding[1]`` from det N's passes across the negative axis, and compare it."""
     passes = 0
     for i in range(1, count):
         x0, y0, x1, y1 = trace[i - 1, COSINE], trace[i - 1, SINE], trace[i, COSINE], trace[i, SINE]
         if (y0 >= 0.0) != (y1 >= 0.0) and (x0 * y1 - x1 * y0 > 0.0) == (y0 >= 0.0):
             passes += 1 if y0 >= 0.0 else -1
-    winding[0] = _phase(trace[0, COSINE], trace[0, SINE])
+    first = _phase(trace[0, COSINE], trace[0, SINE])
     last = _phase(trace[count - 1, COSINE], trace[count - 1, SINE])
-    winding[1] = last - winding[0] + 2.0 * math.pi * passes
-    winding[0] += 0.0 if sign > 0.0 else math.pi
-    # An odd number of unstable roots shows at zero, and an even number in the whole turn.
-    # Both comparisons are false while there is no reference yet, and it is NaN.
-    return not (
-        math.cos(winding[0] - reference[0]) < 0.0 or abs(winding[1] - reference[1]) > math.pi
-    )
+    winding[1] = last - first + 2.0 * math.pi * passes
+    return not abs(winding[1] - reference[1]) > math.pi
 
 
 @inner
