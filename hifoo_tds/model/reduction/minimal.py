@@ -5,7 +5,7 @@ function stays the same, at the frequency of each removed mode and over the rang
 So a slow mode is judged at its own slow frequency, whatever fast ones lie beside it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -104,9 +104,10 @@ def _proposals(system: System, tol: float) -> Iterator[Subspace]:
 
 def _agree(original: System, reduced: System, hidden: System, tol: float) -> bool:
     """Whether two systems have the same response, to within `tol` and their rounding errors."""
+    wanted, proposed = _response(original), _response(reduced)
     for w in _test_frequencies(original, hidden):
         try:
-            (expected, noise), (found, more) = _response(original, w), _response(reduced, w)
+            (expected, noise), (found, more) = wanted(w), proposed(w)
         except np.linalg.LinAlgError:
             continue
         size = abs(expected)
@@ -129,14 +130,21 @@ def _test_frequencies(original: System, hidden: System) -> Iterator[float]:
     yield from _OFF_POLE * 10 ** np.arange(decades.min() - 1, decades.max() + 1.5, 0.5)
 
 
-def _response(system: System, w: float) -> tuple[Complex, Real]:
-    """Return T(jw), and how far rounding errors in the matrices could move each entry."""
-    S, s = system, 1j * w
-    inverse = np.linalg.inv(s * S.E(s) - S.A(s))
-    driven, seen = inverse @ S.B(s), S.C(s) @ inverse
+def _response(system: System) -> Callable[[float], tuple[Complex, Real]]:
+    """Return the function from w to T(jw), and to how far rounding could move each entry."""
+    S, n = system, system.nstates
+    whole = DelayedMatrix.block([[S.A, S.B], [S.C, S.D]])
+    terms, delays = np.moveaxis(whole.stack(), 0, -1), np.array(whole.delays)
     E, A, B, C, D = (abs(M.stack()).sum(axis=0) for M in (S.E, S.A, S.B, S.C, S.D))
-    size = abs(seen) @ ((w * E + A) @ abs(driven) + B) + C @ abs(driven) + D
-    return S.C(s) @ driven + S.D(s), _NOISE * size
+
+    def at(w: float) -> tuple[Complex, Real]:
+        G = terms @ np.exp(-1j * w * delays)
+        inverse = np.linalg.inv(1j * w * S.E(1j * w) - G[:n, :n])
+        driven, seen = inverse @ G[:n, n:], G[n:, :n] @ inverse
+        size = abs(seen) @ ((w * E + A) @ abs(driven) + B) + C @ abs(driven) + D
+        return G[n:, :n] @ driven + G[n:, n:], _NOISE * size
+
+    return at
 
 
 def _rough_poles(system: System) -> Complex:
