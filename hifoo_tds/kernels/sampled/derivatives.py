@@ -76,11 +76,18 @@ def singular_curvature(
     The terms of higher singular values are concave and are left out. A piece has a weight only if
     those are active too, and then a model that is too stiff is the safer one.
     """
-    count, nw = len(entries), frames.shape[1]
-    H, z = np.zeros((count, count)), np.zeros((2, count))
-    lefts = np.empty((2, loop.shape[2] - nw), np.complex128)
+    count, nw, rows = len(entries), frames.shape[1], loop.shape[2] - frames.shape[1]
+    half, z = np.zeros((count, count)), np.zeros((2, count))  # The sum is this and its transpose.
+    lefts, sideways = np.empty((3, rows), np.complex128), np.empty((rows, rows), np.complex128)
     rights = np.empty((2, loop.shape[1] - nz), np.complex128)
-    left, other_left, right, other_right = lefts[0], lefts[1], rights[0], rights[1]
+    left, other_left, factor, right, other_right = (
+        lefts[0],
+        lefts[1],
+        lefts[2],
+        rights[0],
+        rights[1],
+    )
+    read = np.empty(count, np.complex128)
     for piece in range(len(weights)):
         p, j, weight = pieces[piece, 0], pieces[piece, 1], weights[piece]
         value = _value(frames, p, j)
@@ -88,38 +95,36 @@ def singular_curvature(
             continue
         G, lane, is_highest = loop[p // LANES], p % LANES, True
         _sides(frames, p, j, value, left, right)
-        for i in range(nz + nw):
-            k, stiffness, u = i - nz, weight / value, 0.0j
-            other = _value(frames, p, max(k, 0))
-            if i < nz:
-                u = get(frames[p // LANES], j, nw + i, lane) * (1.0 / value)
-            elif other < value or (other == value and k > j):
-                _sides(frames, p, k, value, other_left, other_right)
-                stiffness *= value**2 / ((value + other) * max(value - other, _LEAST_GAP * value))
-            else:
-                is_highest = is_highest and k == j
-                continue
-            for e in range(count):
-                f, a, b = factors[p, entries[e, 0]], entries[e, 1], entries[e, 2]
-                if i < nz:
-                    term = (
-                        f * get(G, i, nw + a, lane) * right[b] - (f * left[a] * right[b]).real * u
-                    )
-                else:
-                    term = f * left[a] * other_right[b] + (f * other_left[a] * right[b]).conjugate()
-                z[0, e], z[1, e] = term.real, term.imag
-            for e in range(count):
-                x, y = stiffness * z[0, e], stiffness * z[1, e]
-                for g in range(count):
-                    H[e, g] += x * z[0, g] + y * z[1, g]
 
+        # The part of L d R v_j that is orthogonal to u_j, and the term with Q.
+        _sideways(G, nz, frames[p // LANES], j, lane, value, left, sideways)
         for e in range(count):
-            first = weight * factors[p, entries[e, 0]] * left[entries[e, 1]]
+            read[e] = factors[p, entries[e, 0]] * right[entries[e, 2]]
+        for e in range(count):
+            a, b = entries[e, 1], entries[e, 2]
+            bend = 0.5 * weight / value * read[e].conjugate()
+            turn = weight * factors[p, entries[e, 0]] * left[a]
+            for c in range(rows):
+                factor[c] = bend * sideways[a, c] + turn * get(G, nz + b, nw + c, lane)
             for g in range(count):
-                second = factors[p, entries[g, 0]] * right[entries[g, 2]]
-                term = first * get(G, nz + entries[e, 2], nw + entries[g, 1], lane) * second
-                H[e, g] += term.real
-                H[g, e] += term.real
+                half[e, g] += (factor[entries[g, 1]] * read[g]).real
+
+        # The rest of the first term, which has k = j, and the sum over the lower values.
+        for k in range(nw):
+            other, stiffness = _value(frames, p, k), weight / (4.0 * value)
+            if other > value or (other == value and k < j):
+                is_highest = False
+                continue
+            if k != j:
+                gap = max(value - other, _LEAST_GAP * value)
+                stiffness = weight * value / ((value + other) * gap)
+            _sides(frames, p, k, value, other_left, other_right)
+            for e in range(count):
+                a, b = entries[e, 1], entries[e, 2]
+                term = factors[p, entries[e, 0]] * left[a] * other_right[b]
+                term += (other_left[a] * read[e]).conjugate() * (-1.0 if k == j else 1.0)
+                z[0, e], z[1, e] = term.real, term.imag
+            _add_squares(half, stiffness, z)
 
         # A peak's height gains the curvature g g' / c from its motion, where c is the gain's
         # curvature along the axis, and g the change of its gradient.
@@ -131,11 +136,38 @@ def singular_curvature(
                 drop -= _value(frames, flank, k)
                 _sides(frames, flank, k, _value(frames, flank, k), left, right)
                 _slopes(factors[flank], left, right, entries, z[side])
-            stiffness = weight / (4.0 * max(drop, _LEAST_DROP * value))
             for e in range(count):
-                for g in range(count):
-                    H[e, g] += stiffness * (z[1, e] - z[0, e]) * (z[1, g] - z[0, g])
-    return H
+                z[0, e], z[1, e] = z[1, e] - z[0, e], 0.0
+            _add_squares(half, weight / (4.0 * max(drop, _LEAST_DROP * value)), z)
+
+    for e in range(count):
+        for g in range(e + 1):
+            half[e, g] = half[g, e] = half[e, g] + half[g, e]
+    return half
+
+
+@inner
+def _sideways(
+    G: Real, nz: int, frame: Real, j: int, lane: int, value: float, left: Complex, gram: Complex
+) -> None:
+    """Set `gram` to ``M* M``, where ``M = L - u_j left``."""
+    nw, rows = len(frame), len(left)
+    for i in range(nz):
+        u = get(frame, j, nw + i, lane) * (1.0 / value)
+        for a in range(rows):
+            first = (get(G, i, nw + a, lane) - u * left[a]).conjugate()
+            for c in range(rows):
+                product = first * (get(G, i, nw + c, lane) - u * left[c])
+                gram[a, c] = gram[a, c] + product if i else product
+
+
+@inner
+def _add_squares(half: Real, stiffness: float, z: Real) -> None:
+    """Add half of ``stiffness z' z``."""
+    for e in range(len(half)):
+        x, y = 0.5 * stiffness * z[0, e], 0.5 * stiffness * z[1, e]
+        for g in range(len(half)):
+            half[e, g] += x * z[0, g] + y * z[1, g]
 
 
 @inner
