@@ -1,11 +1,20 @@
 """The search reaches the optimum of constrained, structured and higher-order problems."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 import hifoo_tds as ht
 from benchmarks import problems
 from benchmarks.brute_force import best_pi
+from hifoo_tds.synthesis.multistart.context import Context, Field
+from hifoo_tds.synthesis.multistart.evidence import is_explored
+from hifoo_tds.synthesis.multistart.halving import with_doubts_resolved
+from hifoo_tds.synthesis.multistart.record import Record
+from hifoo_tds.synthesis.multistart.runs import Origin, Run, Status
+from hifoo_tds.synthesis.multistart.workers import Workers
+from hifoo_tds.synthesis.request import Request, formulate, resolved
 from tests.plants import PAPER_LEVELS, cancellable_plant
 from tests.support import SHARED, closed_response, example1, needs_shared
 
@@ -151,6 +160,27 @@ def test_a_problem_with_one_optimum_gets_one_wave_of_starts():
     result = ht.design(plant)
     assert result.value == pytest.approx(0.5**0.5)
     assert len(result.histories) <= 12  # Eight random starts, and four scaled restarts.
+
+
+@pytest.mark.parametrize(("status", "followed"), [(Status.BEATEN, True), (Status.SETTLED, False)])
+def test_a_run_that_was_dropped_on_a_plateau_is_followed_before_it_counts(status, followed):
+    # The plant is the one above, whose norm is nearly 1 for all high gains.
+    plant = ht.Plant(A=-1, B1=1, B2=1, C1=[[1], [0]], D12=[[0], [1]], C2=1)
+    problem = formulate(resolved([ht.Goal(plant)], "hinf"), Request()).referenced(np.zeros(1))
+    workers = Workers(1, None, np.inf, None)
+    context = Context(ht.SearchOptions(), workers, Record(problem, 1e-6, workers), Mock(), 0.0)
+
+    def resting(k, status):
+        norm = np.hypot(1, k) / (1 - k)
+        fields = {"merit": np.log(norm), "level": np.log(norm), "value": norm, "promise": 1e-4}
+        return Run(np.array([k]), 1.0, Origin(1.0, 0), status, **fields)
+
+    others = [resting(-2.0, Status.SETTLED) for _ in range(6)]
+    field = Field(problem, [resting(-2.0, Status.SETTLED)], [*others, resting(-50.0, status)])
+    assert not is_explored(field)
+    after = with_doubts_resolved(field, context)
+    assert len(after.runs) == 8
+    assert after.contenders[0].value == pytest.approx(0.5**0.5 if followed else 5**0.5 / 3, 1e-4)
 
 
 @needs_shared

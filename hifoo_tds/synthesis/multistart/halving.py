@@ -10,6 +10,7 @@ import numpy as np
 from ..problem import Regularization
 from .context import Context, Field
 from .descent import advanced
+from .evidence import LONG_RUN, doubtful_optima
 from .feedback import with_leader_checked
 from .record import Check
 from .runs import Run, Stage, Status
@@ -31,13 +32,12 @@ def halved(field: Field, context: Context) -> Field:
     entrants, is_first = len(field.contenders), not any(run.iterations for run in field.dropped)
     before = None
     for number, (steps, weight, share) in enumerate(_STAGES):
-        regularization = Regularization(max(weight, field.least_weight), ordinary=ORDINARY_SIZE)
-        stage = Stage(steps, regularization, _ROUGH_TOLERANCE)
+        stage = _stage(field, steps, weight)
         # A run that has settled would only do so again, unless the problem or the price is new.
         is_same = stage.regularization == before and field.bar < np.inf
         chosen = [run for run in field.contenders if not (is_same and run.status == Status.SETTLED)]
         field = after_stage(field, context, stage, number / (len(_STAGES) + 1), chosen)
-        before = regularization
+        before = stage.regularization
         if context.is_late:
             break
         if number == _CHECKED_STAGE and is_first and not is_trusted(field):
@@ -57,7 +57,30 @@ def with_wave(field: Field, runs: Sequence[Run], context: Context) -> Field:
     """Take more starts through the stages, and let their finalists join the others."""
     if not runs:
         return field
-    wave = halved(field._replace(contenders=runs, dropped=field.runs), context)
+    return _merged(field, halved(field._replace(contenders=runs, dropped=field.runs), context))
+
+
+def with_doubts_resolved(field: Field, context: Context) -> Field:
+    """Follow each run that only seems to be at an optimum, however far behind it is.
+
+    Most are on a plateau. They come down to a known optimum, and so no longer ask for more starts,
+    or else to a new one that few starts reach quickly.
+    """
+    if not (runs := doubtful_optima(field)) or context.is_late:
+        return field
+    others = [run for run in field.runs if run not in runs]
+    apart = field._replace(contenders=runs, dropped=others, bar=np.inf)
+    apart = after_stage(apart, context, _stage(field, LONG_RUN, _STAGES[-1][1]), 0.0)
+    return _merged(field, apart._replace(bar=min(field.bar, apart.bar)))
+
+
+def _stage(field: Field, steps: int, weight: float) -> Stage:
+    regularization = Regularization(max(weight, field.least_weight), ordinary=ORDINARY_SIZE)
+    return Stage(steps, regularization, _ROUGH_TOLERANCE)
+
+
+def _merged(field: Field, wave: Field) -> Field:
+    """Let the finalists of a wave, among whose dropped runs are all the field's, join those."""
     contenders = sorted([*field.contenders, *wave.contenders], key=lambda run: run.merit)
     dropped = [run for run in wave.dropped if run not in field.contenders]
     return _survivors(wave._replace(contenders=contenders, dropped=dropped), _MOST_FINALISTS)
@@ -94,6 +117,8 @@ def after_stage(
 def _survivors(field: Field, count: int) -> Field:
     """Keep the leader and the most promising others, but no two that have ended alike."""
     kept, others = list(field.contenders[:1]), field.contenders[1:]
+    if kept and field.problem.is_zero(kept[0].value):
+        count = 1  # No other run can do better.
     for run in sorted(others, key=lambda run: run.merit - min(run.gained, _MOST_HOPE)):
         settled = run.status != Status.RUNNING or min(run.gained, run.promise) < 3 * TWINS
         is_twin = settled and any(_are_alike(run, other) for other in kept)

@@ -13,7 +13,7 @@ from .context import Context, Field
 from .evidence import is_confirmed, is_explored
 from .final import finished
 from .growth import IDLE_SHARE, grown_runs, without_idle_mode
-from .halving import TWINS, halved, with_wave
+from .halving import TWINS, halved, with_doubts_resolved, with_wave
 from .record import Candidate
 from .runs import CONVERGED, Run
 from .starts import DEFAULT_STARTS, random_runs, scaled_runs
@@ -80,6 +80,8 @@ def _with_more_waves(field: Field, context: Context, supply: Supply) -> Field:
             field = with_wave(field, scaled_runs(field.problem, supply.rng, leader), context)
             amplified = leader.level
         # With a lower order to build on, the starts are not random, and their optima say little.
+        if not supply.lower:
+            field = with_doubts_resolved(field, context)
         explored = bool(supply.lower) or field.effort >= _WAVE_EFFORT or is_explored(field)
         # Starts whose new mode stays idle confirm the leader, and high orders have many such.
         confirmed = is_confirmed(field) and waves >= space.order // _ORDERS_PER_WAVE - 1
