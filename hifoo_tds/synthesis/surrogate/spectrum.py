@@ -32,6 +32,7 @@ _DRIFT, _LEASH = 0.5, 0.9
 # An estimate this far from its root, and this near the abscissa, shows that there may be more roots
 # there than the discretisation resolves. Then it is made twice as fine. The units are the same.
 _POOR, _NEAR = 0.5, 0.2
+_FINE = 16  # From so many points on that is left to the checks, as it is dear and rarely helps.
 
 
 class Roots(NamedTuple):
@@ -93,7 +94,7 @@ class Spectrum:
         if near is not None and self.longest and (found := self._followed(theta, form, near)):
             return found
         values, is_resolved = self._counted(theta, form, self.points)
-        if not is_resolved and self.points < self.most:
+        if not is_resolved and self.points < min(self.most, _FINE):
             values, _ = self._counted(theta, form, min(2 * self.points, self.most))
         return Roots(values, values, theta, _LEASH * np.maximum(abs(theta), self.typical))
 
