@@ -3,7 +3,10 @@
 import time
 from argparse import Namespace
 
+import numpy as np
+
 from ..analysis.norms.hinf import METHODS
+from ..analysis.uncertain.stacks import norms
 from ..api.analysis import hinfnorm, roots
 from ..api.design import design
 from ..kernels.compilation.dispatch import unsaved
@@ -47,3 +50,7 @@ def _call_every_kernel() -> None:
     design(Plant(A=0, B2=1, hB2=1, C2=1), objective="abscissa", starts=1)  # It follows roots.
     # This loop's gain is highest at infinite frequency.
     design(Plant(A=-1, B1=1, B2=1, C1=-1, C2=1, D11=2, hD11=1, D12=1, D21=1), starts=1)
+    # The best gains of this one are high, so they are factorised.
+    unit = np.eye(2)
+    design(Plant(A=-unit, B1=unit, B2=unit, C1=unit, C2=unit), starts=1)
+    norms(unit.astype(complex))  # As the worst case over uncertain ranges does.
