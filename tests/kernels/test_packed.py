@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hifoo_tds.kernels.linalg.lanes import LANES, packs, store
-from hifoo_tds.kernels.linalg.packed import solve_packed
+from hifoo_tds.kernels.linalg.packed import solve_packed, solve_stack
 
 
 @numba.njit
@@ -33,3 +33,11 @@ def test_each_lane_pivots_for_itself(n):
     solve(array, out)
     assert unpacked(array)[:, :, n:] == pytest.approx(np.linalg.solve(W[:, :, :n], W[:, :, n:]))
     assert unpacked(out).ravel() == pytest.approx(np.linalg.slogdet(W[:, :, :n])[0])
+
+
+@pytest.mark.parametrize("n", [0, 1, 5])
+def test_a_singular_matrix_spoils_no_other_in_its_stack(n):
+    G = np.concatenate([random(n + 1, n + 2), 2j + random(n + 1, n + 2)[:3]])
+    expected = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
+    G[4, :, 0], expected[4] = 0.0, np.nan
+    assert solve_stack(G, n) == pytest.approx(expected, nan_ok=True)

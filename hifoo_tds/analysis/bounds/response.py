@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels.jit import Complex, Index, Real
+from ...kernels.linalg.packed import solve_stack
 from ..forms.condensed import CondensedForm
 from ..forms.limits import batch_size, can_sweep
 from ..forms.semi_explicit import SemiExplicitForm
@@ -12,6 +13,7 @@ from .cancellation import check_cancelled
 
 _ROUNDING = 1e-15
 _BATCH = 2**16  # Entries of the dense matrices in one call. More would not stay in the cache.
+_SMALL = 100  # Up to so many states, the kernel is two to eight times faster than LAPACK.
 _SOLVES_A_BOX = 8  # A solve is so many times cheaper than a bound.
 _PROBES = (0.0, 0.1, 0.5, 1.0)  # Quantiles of the modes' rates, at which the two ways are compared.
 _AGREEMENT = 1e-9  # Of a channel's highest gain at the probes.
@@ -33,7 +35,7 @@ class Sampler:
             self.small = None
 
     def __call__(self, s: Complex, feedback: Complex | None = None) -> tuple[Complex, Real]:
-        """Return the transfer matrices at `s` and their likely errors; NaN in a batch with a root.
+        """Return the transfer matrices at `s` and their likely errors; NaN at or beside a root.
 
         `feedback` is added from the last outputs to the last inputs.
         """
@@ -59,7 +61,7 @@ def _response(
         try:
             if feedback is not None and feedback.any():
                 G, sizes = _closed(G, sizes, feedback)
-            X = np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
+            X = solve_stack(G, n) if n <= _SMALL else np.linalg.solve(G[:, :n, :n], G[:, :n, n:])
             errors = abs(G[:, n:, :n]).sum(2)[:, :, None] * abs(X).sum(1)[:, None]
             if sizes is not None:
                 Y, (seen, driven) = G[:, n:, :n] @ np.linalg.inv(G[:, :n, :n]), sizes

@@ -1,6 +1,8 @@
 """Small dense algebra on eight matrices at once; see `lanes`."""
 
-from ..jit import Real, inner
+import numpy as np
+
+from ..jit import Complex, Real, inner, kernel
 from .lanes import (
     LANES,
     Pack,
@@ -27,6 +29,24 @@ def get(array: Real, i: int, j: int, lane: int) -> complex:
 def put(array: Real, i: int, j: int, lane: int, value: complex) -> None:
     """Set one lane of the pack ``array[i, j]``."""
     array[i, j, lane], array[i, j, LANES + lane] = value.real, value.imag
+
+
+@kernel
+def solve_stack(G: Complex, n: int) -> Complex:
+    """Return ``N^-1 B`` for each ``[N B]`` in the first n rows. It is NaN where N is singular."""
+    count, _, columns = G.shape
+    W, X = np.empty((n, columns, 2 * LANES)), np.empty((count, n, columns - n), np.complex128)
+    for first in range(0, count, LANES):
+        for i in range(n):
+            for j in range(columns):
+                for lane in range(LANES):
+                    put(W, i, j, lane, G[min(first + lane, count - 1), i, j])
+        solve_packed(W)
+        for lane in range(min(LANES, count - first)):
+            for i in range(n):
+                for j in range(n, columns):
+                    X[first + lane, i, j - n] = get(W, i, j, lane)
+    return X
 
 
 @inner
