@@ -17,9 +17,10 @@ from pathlib import Path
 import numba
 
 from ..kernels.compilation.disk import common_folder
-from ..kernels.compilation.dispatch import before_compiling
+from ..kernels.compilation.dispatch import before_compiling, spare_work
 from ..kernels.compilation.locks import claim
 from .multistart.workers import default_workers
+from .spare_work import SPARE_WORK
 
 logger = logging.getLogger(__name__)
 
@@ -49,6 +50,8 @@ def compiling_on_two_cores(
 
         if before_compiling.get(None) is None:
             stack.callback(before_compiling.reset, before_compiling.set(start))
+            jobs = list(SPARE_WORK) if method == "cached" else []
+            stack.callback(spare_work.reset, spare_work.set(jobs))
         yield
 
 

@@ -158,6 +158,16 @@ def test_a_kernel_that_another_holds_is_awaited_and_loaded(fresh, tmp_path, monk
     assert compilations.buffer == []
 
 
+def test_spare_work_is_done_once_while_a_kernel_is_awaited(fresh, monkeypatch):
+    monkeypatch.setattr(dispatch, "_PATIENCE", 0.1)
+    small, results = fresh(), []
+    token = dispatch.spare_work.set([lambda: results.append(small.is_positive(3))])
+    with claim(small.double.disk.lock):
+        assert small.double(4) == 8
+    dispatch.spare_work.reset(token)
+    assert results == [True]
+
+
 def test_a_holder_that_never_ends_is_not_awaited_for_ever(fresh, monkeypatch):
     monkeypatch.setattr(dispatch, "_PATIENCE", 0.1)
     double = fresh().double

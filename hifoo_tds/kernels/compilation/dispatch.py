@@ -29,6 +29,8 @@ _PATIENCE = 120.0  # Seconds. A process that holds a kernel for longer has proba
 unsaved: set[str] = set()  # The kernels that the next process will have to compile again.
 # Called before a kernel is compiled, once no other process can take it.
 before_compiling: ContextVar[Callable[[], None]] = ContextVar("before_compiling")
+# Jobs to do, once each, rather than wait for a kernel that another process is compiling.
+spare_work: ContextVar[list[Callable[[], None]]] = ContextVar("spare_work")
 _postponed: ContextVar[dict[tuple[Kernel, Any], None]] = ContextVar("postponed")
 
 
@@ -116,7 +118,12 @@ def _turn(lock: Path | None, meanwhile: Callable[[], None]) -> Iterator[None]:
                 yield
                 return
         meanwhile()
-        time.sleep(_POLL)
+        try:
+            job = spare_work.get([]).pop()
+        except IndexError:
+            time.sleep(_POLL)
+        else:
+            job()
 
 
 @contextmanager
