@@ -84,7 +84,7 @@ class _CompilationNotice(event.Listener):
     def on_start(self, event: object) -> None:
         if not self._said:
             self._said = True
-            tell("compiling for the first time, for about half a minute; later runs start at once")
+            tell("compiling for the first time, for up to half a minute; later runs start at once")
 
     def on_end(self, event: object) -> None:
         pass
