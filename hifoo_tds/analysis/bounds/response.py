@@ -35,7 +35,7 @@ class Sampler:
             self.small = None
 
     def __call__(self, s: Complex, feedback: Complex | None = None) -> tuple[Complex, Real]:
-        """Return the transfer matrices at `s` and their likely errors; NaN at or beside a root.
+        """Return the transfer matrices at `s` and their likely errors; NaN where a solve fails.
 
         `feedback` is added from the last outputs to the last inputs.
         """

@@ -78,16 +78,9 @@ def singular_curvature(
     """
     count, nw, rows = len(entries), frames.shape[1], loop.shape[2] - frames.shape[1]
     half, z = np.zeros((count, count)), np.zeros((2, count))  # The sum is this and its transpose.
-    lefts, sideways = np.empty((3, rows), np.complex128), np.empty((rows, rows), np.complex128)
-    rights = np.empty((2, loop.shape[1] - nz), np.complex128)
-    left, other_left, factor, right, other_right = (
-        lefts[0],
-        lefts[1],
-        lefts[2],
-        rights[0],
-        rights[1],
-    )
-    read = np.empty(count, np.complex128)
+    left, other_left, factor = np.empty((3, rows), np.complex128)
+    right, other_right = np.empty((2, loop.shape[1] - nz), np.complex128)
+    sideways, read = np.empty((rows, rows), np.complex128), np.empty(count, np.complex128)
     for piece in range(len(weights)):
         p, j, weight = pieces[piece, 0], pieces[piece, 1], weights[piece]
         value = _value(frames, p, j)
