@@ -29,7 +29,7 @@ def hard_cases(shape):
 def test_the_norms_are_lapacks(shape):
     T = np.concatenate([hard_cases(shape), 2 * hard_cases(shape)[:3]])
     expected = np.linalg.norm(T, 2, axis=(1, 2))
-    assert largest_singular_values(T) == pytest.approx(expected, rel=1e-11, abs=1e-149)
+    assert largest_singular_values(T) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("size", [1, 2])

@@ -9,9 +9,9 @@ The norm is convex along the tangent, so the interval's ends bound that part.
 
 import numpy as np
 
-from ..jit import Complex, Real, inner, kernel
-from ..linalg.lanes import LANES, Pack, load, pack, real, root, store, where_positive
-from ..linalg.singular import LEAST_NORM, NORM_ACCURACY, norm_packed
+from ..jit import Complex, Real, kernel
+from ..linalg.lanes import LANES, load, pack, real, root, store, where_positive
+from ..linalg.singular import NORM_ACCURACY, true_norm
 from .enclosure import GAIN, NOISE, UPPER
 
 
@@ -58,12 +58,12 @@ def enclose_fractions(
                 for j in range(m):
                     store(T, i, j, load(T, i, j) + residues[k, i, j] * value)
                     store(tangent, i, j, load(tangent, i, j) + residues[k, i, j] * slope)
-        gain = highest = _norm(T, work)
+        gain = highest = true_norm(T, work)
         for side in range(2 if is_wide else 0):
             for i in range(p):
                 for j in range(m):
                     store(T, i, j, load(T, i, j) + (1.0 - 3.0 * side) * load(tangent, i, j))
-            end = _norm(T, work)
+            end = true_norm(T, work)
             highest = where_positive(highest - end, highest, end)
         noise = noise + NORM_ACCURACY * highest
         store(lanes, 0, 0, gain)
@@ -73,9 +73,3 @@ def enclose_fractions(
             b = first + lane
             out[GAIN, b], out[NOISE, b], out[UPPER, b] = lanes[0, :, lane]
     return out
-
-
-@inner
-def _norm(T: Real, work: Real) -> Pack:
-    norm = norm_packed(T, work, 0.0)
-    return where_positive(2.0 * LEAST_NORM - norm, 0.0, norm)

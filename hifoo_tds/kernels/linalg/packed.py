@@ -31,16 +31,22 @@ def put(array: Real, i: int, j: int, lane: int, value: complex) -> None:
     array[i, j, lane], array[i, j, LANES + lane] = value.real, value.imag
 
 
+@inner
+def gather(stack: Complex, first: int, W: Real) -> None:
+    """Fill W from eight matrices of a stack, from `first` on. Spare lanes repeat the last."""
+    for i in range(W.shape[0]):
+        for j in range(W.shape[1]):
+            for lane in range(LANES):
+                put(W, i, j, lane, stack[min(first + lane, len(stack) - 1), i, j])
+
+
 @kernel
 def solve_stack(G: Complex, n: int) -> Complex:
     """Return ``N^-1 B`` for each ``[N B]`` in the first n rows. It is NaN where N is singular."""
     count, _, columns = G.shape
     W, X = np.empty((n, columns, 2 * LANES)), np.empty((count, n, columns - n), np.complex128)
     for first in range(0, count, LANES):
-        for i in range(n):
-            for j in range(columns):
-                for lane in range(LANES):
-                    put(W, i, j, lane, G[min(first + lane, count - 1), i, j])
+        gather(G, first, W)
         solve_packed(W)
         for lane in range(min(LANES, count - first)):
             for i in range(n):

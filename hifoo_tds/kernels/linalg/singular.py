@@ -20,11 +20,11 @@ from .lanes import (
     store,
     where_positive,
 )
-from .packed import put
+from .packed import gather
 
 NORM_ACCURACY = 1e-13  # A norm may be too high by this share.
-LEAST_NORM = 1e-150  # That of a zero matrix.
 
+_LEAST_NORM = 1e-150  # What `norm_packed` gives for a zero matrix, so that it can divide.
 _NONZERO = 1e-50  # A lane cannot branch round a division by zero, so this is added instead.
 _DEFLATED = 1e-15  # Beside a trace of 1, a smaller off-diagonal entry is taken for zero.
 _MOST_SHIFTS = 30  # For one eigenvalue. Two or three suffice.
@@ -37,15 +37,18 @@ def largest_singular_values(stack: Complex) -> Real:
     T, G = np.zeros((p, m, 2 * LANES)), np.zeros((min(p, m) + 1, min(p, m) + 1, 2 * LANES))
     norms = np.zeros(count)
     for first in range(0, count, LANES):
-        lanes = min(LANES, count - first)
-        for lane in range(lanes):
-            for i in range(p):
-                for j in range(m):
-                    put(T, i, j, lane, stack[first + lane, i, j])
-        store(G, 0, 0, norm_packed(T, G, 0.0))
-        for lane in range(lanes):
+        gather(stack, first, T)
+        store(G, 0, 0, true_norm(T, G))
+        for lane in range(min(LANES, count - first)):
             norms[first + lane] = G[0, 0, lane]
     return norms
+
+
+@inner
+def true_norm(T: Real, G: Real) -> Pack:
+    """Return the 2-norms. Unlike those of `norm_packed`, they are zero for a zero matrix."""
+    norm = norm_packed(T, G, 0.0)
+    return where_positive(2.0 * _LEAST_NORM - norm, 0.0, norm)
 
 
 @inner
@@ -110,7 +113,7 @@ def right_vectors(T: Real, p: int, V: Real, G: Real) -> None:
 @inner
 def _squares(T: Real, p: int, m: int) -> Pack:
     """Return the squared Frobenius norms of ``T[:p, :m]``. They are never quite zero."""
-    total = pack(LEAST_NORM**2)
+    total = pack(_LEAST_NORM**2)
     for i in range(p):
         for j in range(m):
             total = total + square(load(T, i, j))
