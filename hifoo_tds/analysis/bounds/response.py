@@ -13,7 +13,7 @@ from .cancellation import check_cancelled
 
 _ROUNDING = 1e-15
 _BATCH = 2**16  # Entries of the dense matrices in one call. More would not stay in the cache.
-_SMALL = 100  # Up to so many states, the kernel is two to eight times faster than LAPACK.
+_SMALL = 100  # Up to so many states, the kernel beats LAPACK: sevenfold at 8, and twofold at 60.
 _SOLVES_A_BOX = 8  # A solve is so many times cheaper than a bound.
 _PROBES = (0.0, 0.1, 0.5, 1.0)  # Quantiles of the modes' rates, at which the two ways are compared.
 _AGREEMENT = 1e-9  # Of a channel's highest gain at the probes.

@@ -27,13 +27,13 @@ class Factors:
     linear = False
 
     def __init__(self, x: Real, sizes: Real) -> None:
-        self.shape, self.moving = (1, *sizes.shape), np.arange(x.size)
+        self.shape, variables = (1, *sizes.shape), np.arange(x.size)
         left, right, in_left, in_right = _eliminated(x.reshape(sizes.shape) / sizes)
         self.origin, count = np.append(left[in_left], right[in_right]), in_left.sum()
-        self.scale = np.where(self.moving < count, _MULTIPLIER, 1.0)
+        self.scale = np.where(variables < count, _MULTIPLIER, 1.0)
         # An entry of theta is a sum of products z[a] * z[b]. A pivot's 1 is one more z, the last.
         first, second = np.full(left.shape, x.size), np.zeros(right.shape, int)
-        first[in_left], second[in_right] = self.moving[:count], self.moving[count:]
+        first[in_left], second[in_right] = variables[:count], variables[count:]
         row, inner, column = ((in_left | (left == 1))[:, :, None] & in_right).nonzero()
         self._pairs = np.array([first[row, inner], second[inner, column]])
         self._entries, self._sizes = row * sizes.shape[1] + column, sizes[row, column]

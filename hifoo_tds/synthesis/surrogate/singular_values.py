@@ -25,7 +25,8 @@ class Expansion(NamedTuple):
 
     def parts(self) -> tuple[Complex, Complex, Complex, Complex, Complex]:
         """Return T, L, R, Q and the factors, each with the site as its last axis."""
-        (blocks, factors, nz, nw), packs = self, self.blocks.transpose(1, 2, 0, 3)
+        blocks, factors, nz, nw = self
+        packs = blocks.transpose(1, 2, 0, 3)
         whole = np.empty((*packs.shape[:3], LANES), complex)
         whole.real, whole.imag = packs[..., :LANES], packs[..., LANES:]
         G = whole.reshape(*blocks.shape[1:3], -1)[..., : len(factors)]
